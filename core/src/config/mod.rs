@@ -1,0 +1,82 @@
+//! The one configuration schema.
+
+mod file;
+
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::schemes::{agent_id, api_key, auth_md, jwt, mlauth, moltbook, web_bot_auth};
+use crate::settings::{self, Spelling};
+use crate::{Error, HttpConfig, KeySetsConfig, PolicyConfig, StoreConfig, files};
+
+/// What a [`Verifier`](crate::Verifier) admits. A section turns its scheme on.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Config {
+    /// The address that agents call. It replaces the request's origin, and may add a path prefix.
+    pub public_url: Option<String>,
+    /// What the discovery documents call this service.
+    pub service_name: Option<String>,
+    /// Admits MLAuth agents.
+    pub mlauth: Option<mlauth::Config>,
+    /// Admits Alien AgentID agents.
+    pub agent_id: Option<agent_id::Config>,
+    /// Admits JWTs, from one issuer for each entry.
+    pub jwt: Vec<jwt::Config>,
+    /// Admits Moltbook bots.
+    pub moltbook: Option<moltbook::Config>,
+    /// Admits the credentials of a NoForm app.
+    pub auth_md: Option<auth_md::Config>,
+    /// Admits this service's own API keys.
+    pub api_keys: Option<api_key::Config>,
+    /// Admits Web Bot Auth signatures, from one agent for each entry.
+    pub web_bot_auth: Vec<web_bot_auth::Config>,
+    /// How long fetched key sets are kept.
+    pub key_sets: KeySetsConfig,
+    /// What every agent must satisfy.
+    pub policy: PolicyConfig,
+    /// Where used credentials and rate limits are kept.
+    pub store: StoreConfig,
+    /// The most that is read from a request.
+    pub limits: LimitsConfig,
+    /// How hosted services are called.
+    pub http: HttpConfig,
+}
+
+/// The most that is read from a request. Anything larger is refused with 413.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct LimitsConfig {
+    /// For each header that holds a credential.
+    pub max_header_bytes: usize,
+    /// For a body that has to be read.
+    pub max_body_bytes: usize,
+}
+
+impl Default for LimitsConfig {
+    fn default() -> Self {
+        Self { max_header_bytes: 64 << 10, max_body_bytes: 1 << 20 }
+    }
+}
+
+impl Config {
+    /// Reads a TOML or JSON file, in which `"${NAME}"` stands for an environment variable.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        Self::parse(&files::read(path)?).map_err(|error| error.within(path.display()))
+    }
+
+    /// Reads the contents of such a file.
+    pub fn parse(contents: &[u8]) -> Result<Self, Error> {
+        Self::from_json(&file::parse(contents)?)
+    }
+
+    /// Reads settings that are already JSON. The environment is not consulted.
+    pub fn from_json(settings: &Value) -> Result<Self, Error> {
+        settings::from_value(settings, "", Spelling::Snake)
+    }
+}

@@ -1,0 +1,34 @@
+//! Keys and signatures. libsecp256k1 does the arithmetic for secp256k1, and AWS-LC for all else.
+
+mod algorithm;
+mod jwk;
+mod key_file;
+mod private_key;
+mod public_key;
+mod signing_key;
+
+use sha2::{Digest, Sha256};
+
+pub use algorithm::{Algorithm, KeyType};
+pub(crate) use key_file::has_private_part;
+pub use private_key::PrivateKey;
+pub use public_key::PublicKey;
+pub use signing_key::{DeviceKey, SigningKey};
+
+use crate::Error;
+
+pub(crate) fn sha256(bytes: impl AsRef<[u8]>) -> [u8; 32] {
+    Sha256::digest(bytes).into()
+}
+
+/// Straight from the operating system, so a forked process never repeats its parent.
+pub(crate) fn random<const N: usize>() -> Result<[u8; N], Error> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(Error::internal)?;
+    Ok(bytes)
+}
+
+/// 128 random bits as 32 hex digits.
+pub fn random_hex() -> Result<String, Error> {
+    random::<16>().map(hex::encode)
+}

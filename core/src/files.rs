@@ -1,0 +1,92 @@
+//! Reading and writing the few files that Doorward keeps.
+
+use std::fs::{DirBuilder, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+use zeroize::Zeroizing;
+
+use crate::Error;
+use crate::encoding::decode_text;
+
+/// Room for a config with tens of thousands of API keys, and a quick end to a wrong path such as a device.
+const MAX_FILE_BYTES: u64 = 8 << 20;
+
+pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, Error> {
+    // Keys fit the first allocation, so no unwiped copy is left behind by growth.
+    let mut bytes = Zeroizing::new(Vec::with_capacity(16 << 10));
+    File::open(expand_home(path))
+        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|cause| Error::io("read", path, cause))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(Error::io("read", path, "it is larger than 8 MiB"));
+    }
+    Ok(bytes)
+}
+
+pub(crate) fn read_text(path: &Path) -> Result<Zeroizing<String>, Error> {
+    decode_text(&read(path)?).map_err(|why| Error::io("read", path, why))
+}
+
+/// Writes a file for its owner alone, whole or not at all, and never over an existing one.
+pub(crate) fn create(path: &Path, text: &str) -> Result<(), Error> {
+    write(path, text, |staged, target| staged.persist_noclobber(target))
+}
+
+/// Like [`create`], for a file that may be replaced.
+pub(crate) fn replace(path: &Path, text: &str) -> Result<(), Error> {
+    write(path, text, |staged, target| staged.persist(target))
+}
+
+pub(crate) fn rename(from: &Path, to: &Path) -> Result<(), Error> {
+    std::fs::rename(from, to).and_then(|()| sync_folder(folder_of(to))).map_err(|cause| Error::io("write", to, cause))
+}
+
+/// Resolves a leading `~`, which no shell has expanded when a path comes from code.
+pub(crate) fn expand_home(path: &Path) -> PathBuf {
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path.to_owned(),
+    }
+}
+
+fn write(
+    path: &Path,
+    text: &str,
+    publish: impl FnOnce(NamedTempFile, &Path) -> Result<File, tempfile::PersistError>,
+) -> Result<(), Error> {
+    let target = expand_home(path);
+    let folder = folder_of(&target);
+    let steps = || {
+        create_folder(folder)?;
+        // A temporary file is born with mode 0600.
+        let mut staged = NamedTempFile::new_in(folder)?;
+        staged.write_all(text.as_bytes())?;
+        staged.as_file().sync_all()?;
+        publish(staged, &target).map_err(|failure| failure.error)?;
+        sync_folder(folder)
+    };
+    steps().map_err(|cause| match cause.kind() {
+        io::ErrorKind::AlreadyExists if target.exists() => {
+            Error::io("write", path, "it already exists, and is never overwritten")
+        }
+        _ => Error::io("write", path, cause),
+    })
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn create_folder(folder: &Path) -> io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder)
+}
+
+/// Makes a new name survive a power cut. Windows cannot open a folder for this.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+}

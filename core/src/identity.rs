@@ -1,0 +1,169 @@
+//! Who sent a request.
+
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use serde::de::DeserializeOwned;
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
+use serde_json::Value;
+
+use crate::settings::{Spelling, from_value};
+use crate::{AuthError, json};
+
+/// An admitted agent. Only a [`Verifier`](crate::Verifier) can make one. Cloning is cheap.
+#[derive(Clone)]
+pub struct Identity {
+    pub(crate) facts: Arc<Facts>,
+    /// Which verifier admitted it.
+    pub(crate) verifier: u64,
+    /// The rate limits that this request has been counted against.
+    pub(crate) counted: Vec<[u8; 16]>,
+    pub(crate) headers: Vec<(&'static str, String)>,
+}
+
+impl Identity {
+    /// `<scheme>:<subject>`, and `jwt:<issuer>#<subject>` for a JWT. Key your own records on this.
+    pub fn id(&self) -> &str {
+        &self.facts.id
+    }
+
+    /// The scheme that admitted it, such as `mlauth`.
+    pub fn scheme(&self) -> &'static str {
+        self.facts.scheme
+    }
+
+    /// The agent's name within its scheme.
+    pub fn subject(&self) -> &str {
+        &self.facts.id[self.facts.subject_at..]
+    }
+
+    /// The person behind the agent. It is only a claim unless [`owner_verified`](Self::owner_verified).
+    pub fn owner(&self) -> Option<&str> {
+        self.facts.owner.name()
+    }
+
+    /// Whether the owner is proven.
+    pub fn owner_verified(&self) -> bool {
+        matches!(self.facts.owner, Owner::Proven(_))
+    }
+
+    /// The scheme's score for the agent, if it keeps one.
+    pub fn reputation(&self) -> Option<f64> {
+        self.facts.reputation
+    }
+
+    /// What the credential allows.
+    pub fn scopes(&self) -> &[String] {
+        &self.facts.scopes
+    }
+
+    /// All else that the scheme knows, as a JSON object.
+    pub fn claims(&self) -> &Value {
+        &self.facts.claims
+    }
+
+    /// The headers to add to the response: `X-RateLimit-*`, under a rate limit.
+    pub fn response_headers(&self) -> &[(&'static str, String)] {
+        &self.headers
+    }
+
+    pub(crate) fn profile<T: DeserializeOwned>(&self, scheme: &str) -> Option<T> {
+        (self.scheme() == scheme).then(|| from_value(&self.claims()["profile"], "", Spelling::Vendor).ok())?
+    }
+}
+
+impl fmt::Debug for Identity {
+    /// Claims stay out, since printed objects end up in logs.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Identity({:?})", self.id())
+    }
+}
+
+impl Serialize for Identity {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_struct("Identity", 8)?;
+        fields.serialize_field("id", self.id())?;
+        fields.serialize_field("scheme", self.scheme())?;
+        fields.serialize_field("subject", self.subject())?;
+        fields.serialize_field("owner", &self.owner())?;
+        fields.serialize_field("owner_verified", &self.owner_verified())?;
+        fields.serialize_field("reputation", &self.reputation().map(json::number))?;
+        fields.serialize_field("scopes", self.scopes())?;
+        fields.serialize_field("claims", self.claims())?;
+        fields.end()
+    }
+}
+
+type Claims = LazyLock<Value, Box<dyn FnOnce() -> Value + Send>>;
+
+/// What a scheme has established about an agent, before the policy has had its say.
+pub(crate) struct Facts {
+    pub(crate) id: String,
+    pub(crate) scheme: &'static str,
+    subject_at: usize,
+    pub(crate) owner: Owner,
+    pub(crate) reputation: Option<f64>,
+    pub(crate) scopes: Vec<String>,
+    /// For a scheme that signs a payload of the route's choosing.
+    pub(crate) signed_payload: Option<Arc<[u8]>>,
+    claims: Claims,
+}
+
+impl Facts {
+    /// Most routes never read the claims, so they are built on first use.
+    pub(crate) fn new(scheme: &'static str, subject: &str, claims: impl FnOnce() -> Value + Send + 'static) -> Self {
+        Self {
+            id: [scheme, ":", subject].concat(),
+            scheme,
+            subject_at: scheme.len() + 1,
+            owner: Owner::Claimed(None),
+            reputation: None,
+            scopes: Vec::new(),
+            signed_payload: None,
+            claims: LazyLock::new(Box::new(claims)),
+        }
+    }
+
+    /// For a subject that is unique only under its issuer.
+    pub(crate) fn issued_by(mut self, issuer: &str) -> Self {
+        let (scheme, subject) = self.id.split_at(self.subject_at);
+        self.id = [scheme, issuer, "#", subject].concat();
+        self.subject_at += issuer.len() + 1;
+        self
+    }
+
+    pub(crate) fn owned_by(self, owner: Owner) -> Self {
+        Self { owner, ..self }
+    }
+
+    pub(crate) fn reputed(self, reputation: Option<f64>) -> Self {
+        Self { reputation, ..self }
+    }
+
+    pub(crate) fn scoped(self, scopes: Vec<String>) -> Self {
+        Self { scopes, ..self }
+    }
+}
+
+pub(crate) enum Owner {
+    /// No proof was offered.
+    Claimed(Option<String>),
+    /// A proof was offered and failed, or could not be checked.
+    Doubted(Option<String>, AuthError),
+    Proven(String),
+}
+
+impl Owner {
+    /// For a hosted service that names an owner only once it has checked them.
+    pub(crate) fn vouched(name: Option<&str>) -> Self {
+        name.filter(|name| !name.is_empty()).map_or(Self::Claimed(None), |name| Self::Proven(name.to_owned()))
+    }
+
+    fn name(&self) -> Option<&str> {
+        match self {
+            Self::Claimed(name) | Self::Doubted(name, _) => name.as_deref(),
+            Self::Proven(name) => Some(name),
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Decoding a credential, and saying what is wrong with it. Nothing is fetched, recorded or admitted.
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::clock::millis;
+use crate::jose::{self, dpop, is_shaped_like_jwt};
+use crate::schemes::{agent_id, jwt, mlauth};
+use crate::{AuthError, PublicKey};
+
+/// What can be told from a credential alone.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The scheme that it belongs to, if any.
+    pub scheme: Option<&'static str>,
+    /// What it says, without its signature.
+    pub fields: Value,
+    /// Why a verifier with the default settings would refuse it.
+    pub problems: Vec<String>,
+    /// What could not be checked.
+    pub unchecked: Vec<String>,
+}
+
+/// Takes a token, header lines or an MLAuth body. `key` checks a signature, and `payload` is what MLAuth signed.
+pub fn inspect(text: &str, key: Option<&PublicKey>, payload: Option<&str>, now_ms: i64) -> Inspection {
+    let text = text.trim();
+    let header = |wanted: &str| {
+        let mut lines = text.lines().filter_map(|line| line.split_once(':'));
+        lines.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted)).map(|(_, value)| value.trim())
+    };
+    let mut report = Inspection::default();
+    let outcome = if text.starts_with('{') {
+        mlauth::Credential::from_body(text.as_bytes()).and_then(|(credential, message)| {
+            let payload = payload.map_or(message, |payload| Ok(payload.to_owned()))?;
+            report.mlauth(&credential, key, Some(&payload), now_ms)
+        })
+    } else if let Some(dumbname) = header("X-Mlauth-Dumbname") {
+        let [timestamp, signature] =
+            ["X-Mlauth-Timestamp", "X-Mlauth-Signature"].map(|name| header(name).unwrap_or_default().into());
+        report.mlauth(&mlauth::Credential { dumbname: dumbname.into(), timestamp, signature }, key, payload, now_ms)
+    } else {
+        let value = ["Authorization", "X-Moltbook-Identity", "DPoP"].into_iter().find_map(header).unwrap_or(text);
+        match value.split_whitespace().last().unwrap_or_default() {
+            token if is_shaped_like_jwt(token) => report.jwt(token, key, now_ms),
+            token if token.starts_with("ey") || value.to_ascii_lowercase().starts_with("agentid") => {
+                report.agent_id(token, now_ms)
+            }
+            _ => Err(AuthError::malformed("this is not an AgentID token, a JWT, an MLAuth body or MLAuth headers")),
+        }
+    };
+    report.note(outcome);
+    report
+}
+
+impl Inspection {
+    fn mlauth(
+        &mut self,
+        credential: &mlauth::Credential,
+        key: Option<&PublicKey>,
+        payload: Option<&str>,
+        now_ms: i64,
+    ) -> Result<(), AuthError> {
+        self.scheme = Some(mlauth::NAME);
+        self.fields = json!({ "dumbname": credential.dumbname, "timestamp": credential.timestamp, "payload": payload });
+        self.unchecked.push("whether the agent is registered, or revoked".into());
+        match key.zip(payload) {
+            Some((key, payload)) => credential.check(key, payload.as_bytes(), now_ms),
+            None => {
+                self.unchecked.push("the signature: give the agent's public key and the payload".into());
+                credential.check_form(now_ms)
+            }
+        }
+    }
+
+    fn agent_id(&mut self, text: &str, now_ms: i64) -> Result<(), AuthError> {
+        self.scheme = Some(agent_id::NAME);
+        let token = agent_id::Token::decode(text)?;
+        self.fields = token.signed.clone().into();
+        self.unchecked
+            .extend(token.details.owner.as_ref().map(|_| "the owner, whom only a verified proof vouches for".into()));
+        let defaults = agent_id::Config::default();
+        self.note(token.check_age(millis(defaults.max_age_secs), millis(defaults.clock_skew_secs), now_ms));
+        let key = token.parse_key()?;
+        self.note(token.check_fingerprint(&key.fingerprint()));
+        token.check_signature(&key)
+    }
+
+    fn jwt(&mut self, text: &str, key: Option<&PublicKey>, now_ms: i64) -> Result<(), AuthError> {
+        self.scheme = Some(jwt::NAME);
+        self.fields = json!({ "claims": jose::unverified_claims(text) });
+        let token = jose::Token::parse(text)?;
+        self.fields["header"] = token.header.clone().into();
+        if token.is_typed(dpop::TYPE) {
+            self.unchecked.push("whether this DPoP proof fits its request, its token and the time".into());
+            return token.check_signature(&dpop::key_of(&token)?);
+        }
+        self.unchecked.push("whether the service trusts this issuer and audience".into());
+        self.note(token.required("sub").map(drop));
+        self.note(
+            token.validity(millis(jwt::Config::default().clock_skew_secs)).and_then(|validity| validity.check(now_ms)),
+        );
+        if key.is_none() {
+            self.unchecked.push("the signature: give the issuer's public key".into());
+        }
+        key.map_or(Ok(()), |key| token.check_signature(key))
+    }
+
+    fn note(&mut self, outcome: Result<(), AuthError>) {
+        self.problems.extend(outcome.err().map(|error| error.message().to_owned()));
+    }
+}

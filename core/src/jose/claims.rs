@@ -1,0 +1,102 @@
+//! The registered claims of a JWT. No message repeats a claim that could identify a person.
+
+use serde_json::Value;
+
+use super::Token;
+use crate::clock::ceil_secs;
+use crate::encoding::quoted;
+use crate::{AuthCode, AuthError, json};
+
+/// When a token is good, with the allowed skew already added at both ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Validity {
+    from_ms: i64,
+    pub(crate) until_ms: i64,
+    skew_ms: i64,
+}
+
+impl Validity {
+    pub(crate) fn check(self, now_ms: i64) -> Result<(), AuthError> {
+        if now_ms >= self.until_ms {
+            let ago = ceil_secs(now_ms.saturating_sub(self.until_ms).saturating_add(self.skew_ms));
+            return Err(AuthError::new(AuthCode::Expired, format!("the token expired {ago} s ago; get a new one")));
+        }
+        if now_ms < self.from_ms {
+            let ahead = ceil_secs(self.from_ms.saturating_sub(now_ms).saturating_add(self.skew_ms));
+            let message = format!("the token's nbf or iat is {ahead} s ahead; check the issuer's clock");
+            return Err(AuthError::new(AuthCode::NotYetValid, message));
+        }
+        Ok(())
+    }
+}
+
+impl Token<'_> {
+    /// A claim that must be a string with something in it.
+    pub(crate) fn required(&self, name: &str) -> Result<&str, AuthError> {
+        let text = json::text(&self.claims, name).filter(|text| !text.is_empty());
+        text.ok_or_else(|| AuthError::malformed(format!("the token needs a {name} claim that is a string")))
+    }
+
+    pub(crate) fn time_ms(&self, name: &str) -> Result<Option<i64>, AuthError> {
+        let Some(value) = self.claims.get(name) else { return Ok(None) };
+        let secs =
+            value.as_f64().ok_or_else(|| AuthError::malformed(format!("the token's {name} must be a number")))?;
+        Ok(Some((secs * 1000.0) as i64))
+    }
+
+    pub(crate) fn validity(&self, skew_ms: i64) -> Result<Validity, AuthError> {
+        let expires_ms = self.time_ms("exp")?.ok_or_else(|| AuthError::malformed("the token needs an exp claim"))?;
+        let begins_ms = self.time_ms("nbf")?.max(self.time_ms("iat")?).unwrap_or(i64::MIN);
+        Ok(Validity {
+            from_ms: begins_ms.saturating_sub(skew_ms),
+            until_ms: expires_ms.saturating_add(skew_ms),
+            skew_ms,
+        })
+    }
+
+    /// The strings of a claim that may be one or a list.
+    pub(crate) fn strings(&self, name: &str) -> impl Iterator<Item = &str> {
+        let items = match self.claims.get(name) {
+            Some(Value::Array(items)) => &items[..],
+            Some(single) => std::slice::from_ref(single),
+            None => &[],
+        };
+        items.iter().filter_map(Value::as_str)
+    }
+
+    pub(crate) fn check_audience(&self, claim: &str, accepted: &[String]) -> Result<(), AuthError> {
+        if self.strings(claim).any(|audience| accepted.iter().any(|known| known == audience)) {
+            return Ok(());
+        }
+        let wanted: Vec<_> = accepted.iter().map(|audience| quoted(audience)).collect();
+        Err(AuthError::new(AuthCode::WrongAudience, format!("the token's {claim} must be {}", wanted.join(" or "))))
+    }
+
+    /// The refusal of a token whose issuer is none of `trusted`.
+    pub(crate) fn wrong_issuer<'a>(&self, mut trusted: impl Iterator<Item = &'a str>) -> AuthError {
+        let sent = json::text(&self.claims, "iss").unwrap_or_default();
+        let message = match trusted.find(|known| known.trim_end_matches('/') == sent.trim_end_matches('/')) {
+            Some(known) => format!("the token's issuer differs from {} only by a trailing slash", quoted(known)),
+            None => "the token's issuer is not trusted here".to_owned(),
+        };
+        AuthError::new(AuthCode::WrongIssuer, message)
+    }
+
+    pub(crate) fn scopes(&self) -> Vec<String> {
+        let claim = if self.claims.contains_key("scope") { "scope" } else { "scp" };
+        self.strings(claim).flat_map(str::split_ascii_whitespace).map(str::to_owned).collect()
+    }
+
+    /// The thumbprint of the key that the token is bound to (RFC 9449 section 6.1).
+    pub(crate) fn bound_key(&self) -> Result<Option<&str>, AuthError> {
+        let Some(confirmation) = self.claims.get("cnf") else { return Ok(None) };
+        // Passing over a binding that cannot be checked, such as to a certificate, would make it a bearer token.
+        let unchecked = || {
+            AuthError::new(
+                AuthCode::WrongBinding,
+                "the token is bound by a cnf other than jkt, which cannot be checked",
+            )
+        };
+        confirmation["jkt"].as_str().map(Some).ok_or_else(unchecked)
+    }
+}

@@ -1,0 +1,184 @@
+//! DPoP proofs (RFC 9449).
+
+use percent_encoding::percent_decode_str;
+use serde_json::{Value, json};
+
+use super::Token;
+use crate::clock::check_age;
+use crate::context::Context;
+use crate::crypto::{random_hex, sha256};
+use crate::encoding::{base64url, quoted};
+use crate::net::Stop;
+use crate::store::{self, SingleUse};
+use crate::target::Target;
+use crate::{Algorithm, AuthCode, AuthError, Clock, Error, Headers, PublicKey, SigningKey, SystemClock, json};
+
+/// How far from now a proof's `iat` may be.
+#[derive(Clone, Copy)]
+pub(crate) struct Window {
+    pub(crate) age_ms: i64,
+    pub(crate) ahead_ms: i64,
+}
+
+/// A proof that fits its request and its access token.
+pub(crate) struct Proof {
+    pub(crate) key: PublicKey,
+    pub(crate) single_use: SingleUse,
+}
+
+/// Checks the request's `DPoP` header for a token that is bound to the key with `thumbprint`.
+pub(crate) fn verify(
+    context: &Context<'_>,
+    access_token: &str,
+    thumbprint: &str,
+    window: Window,
+) -> Result<Proof, AuthError> {
+    let proof = context.required_header("DPoP").and_then(|text| {
+        check(text, &context.request.method, &context.target(), Some(access_token), window, context.now_ms())
+    });
+    let proof = proof.map_err(|error| challenged(error.about("the DPoP proof"), "invalid_dpop_proof"))?;
+    if proof.key.thumbprint() != thumbprint {
+        return Err(AuthError::new(
+            AuthCode::WrongBinding,
+            "the token is bound to another key than the one that made the proof",
+        ));
+    }
+    Ok(proof)
+}
+
+/// Gives a refusal of the access token its challenge (section 7.1), unless the proof's has one.
+pub(crate) fn challenge(stop: Stop) -> Stop {
+    match stop {
+        Stop::Refused(error) if error.header("WWW-Authenticate").is_none() => challenged(error, "invalid_token").into(),
+        other => other,
+    }
+}
+
+pub(crate) fn replayed() -> AuthError {
+    challenged(
+        AuthError::new(AuthCode::Replayed, "this DPoP proof has been used; make one for each request"),
+        "invalid_dpop_proof",
+    )
+}
+
+/// A proof for one request. A token endpoint's has no access token.
+pub(crate) fn sign(
+    key: &dyn SigningKey,
+    method: &str,
+    url: &str,
+    access_token: Option<&str>,
+    nonce: Option<&str>,
+) -> Result<String, Error> {
+    let mut claims = json!({
+        "jti": random_hex()?,
+        "htm": method.to_ascii_uppercase(),
+        "htu": Target::absolute(url)?.resource(),
+        "iat": SystemClock.now_ms() / 1000,
+    });
+    if let Some(access_token) = access_token {
+        claims["ath"] = token_hash(access_token).into();
+    }
+    if let Some(nonce) = nonce {
+        claims["nonce"] = nonce.into();
+    }
+    let header = json!({ "typ": TYPE, "jwk": key.public_key().to_jwk() });
+    super::sign(key, key.public_key().key_type().algorithm(), header, &claims)
+}
+
+pub(crate) fn headers(key: &dyn SigningKey, method: &str, url: &str, access_token: &str) -> Result<Headers, Error> {
+    let proof = sign(key, method, url, Some(access_token), None)?;
+    Ok(vec![("Authorization".into(), format!("DPoP {access_token}")), ("DPoP".into(), proof)])
+}
+
+pub(crate) fn key_of(proof: &Token<'_>) -> Result<PublicKey, AuthError> {
+    let jwk = proof
+        .header
+        .get("jwk")
+        .and_then(Value::as_object)
+        .ok_or_else(|| AuthError::malformed("its header needs a jwk"))?;
+    PublicKey::from_jwk(jwk).map_err(|error| AuthError::malformed(error.message()))
+}
+
+pub(crate) const TYPE: &str = "dpop+jwt";
+
+/// The steps of section 4.3.
+fn check(
+    text: &str,
+    method: &str,
+    target: &Target,
+    access_token: Option<&str>,
+    window: Window,
+    now_ms: i64,
+) -> Result<Proof, AuthError> {
+    let proof = Token::parse(text)?;
+    if !proof.is_typed(TYPE) {
+        return Err(AuthError::malformed("its typ must be dpop+jwt"));
+    }
+    let key = key_of(&proof)?;
+    let (jti, htm, htu) = (proof.required("jti")?, proof.required("htm")?, proof.required("htu")?);
+    let made_ms = proof.time_ms("iat")?.ok_or_else(|| AuthError::malformed("it needs an iat claim"))?;
+    proof.check_signature(&key)?;
+
+    let unbound = |message: String| Err(AuthError::new(AuthCode::WrongBinding, message));
+    if htm != method {
+        return unbound(format!("its htm must be {}", quoted(method)));
+    }
+    if !same_resource(&Target::parse(htu), target) {
+        return unbound(match target.resource() {
+            Some(resource) => format!("its htu must be {}", quoted(&resource)),
+            None => "this request has no host to compare its htu with".to_owned(),
+        });
+    }
+    check_age("it", made_ms, window.age_ms, window.ahead_ms, now_ms)?;
+    if json::text(&proof.claims, "ath") != access_token.map(token_hash).as_deref() {
+        return unbound("its ath must be the SHA-256 of the access token".to_owned());
+    }
+    let record = store::key(&[b"dpop", key.fingerprint().as_bytes(), jti.as_bytes()]);
+    Ok(Proof { key, single_use: SingleUse { key: record, expires_ms: made_ms.saturating_add(window.age_ms) } })
+}
+
+/// Escapes are undone within each segment. Dot segments are kept, since a router may not resolve them.
+fn same_resource(claimed: &Target, actual: &Target) -> bool {
+    let segments = |target: &Target| -> Vec<Vec<u8>> {
+        target.path.split('/').map(|segment| percent_decode_str(segment).collect()).collect()
+    };
+    claimed.origin.is_some() && claimed.origin == actual.origin && segments(claimed) == segments(actual)
+}
+
+fn token_hash(access_token: &str) -> String {
+    base64url(sha256(access_token))
+}
+
+fn challenged(error: AuthError, code: &str) -> AuthError {
+    if error.status() != 401 {
+        return error;
+    }
+    let algorithms = Algorithm::ALL.map(Algorithm::as_str).join(" ");
+    error.with_header("WWW-Authenticate", format!("DPoP error=\"{code}\", algs=\"{algorithms} Ed25519\""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::jose::unverified_claims;
+
+    /// The examples' access token is no JWT, so they cannot go through a verifier.
+    #[test]
+    #[ignore = "needs DOORWARD_SHARED"]
+    fn the_proofs_of_rfc_9449_pass() {
+        let path = std::env::var("DOORWARD_SHARED").unwrap() + "/vectors/rfc9449/examples.json";
+        let examples: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        let proofs = examples["proofs"].as_array().unwrap();
+        assert_eq!(proofs.len(), 3);
+        for text in proofs.iter().map(|proof| proof.as_str().unwrap()) {
+            let claims = unverified_claims(text).unwrap();
+            let token = claims.get("ath").and(examples["access_token"].as_str());
+            let target = Target::parse(claims["htu"].as_str().unwrap());
+            let now_ms = claims["iat"].as_i64().unwrap() * 1000;
+            let window = Window { age_ms: 0, ahead_ms: 0 };
+            let proof = check(text, claims["htm"].as_str().unwrap(), &target, token, window, now_ms).unwrap();
+            assert_eq!(proof.key.thumbprint(), examples["jkt"]);
+            assert!(check(text, "DELETE", &target, token, window, now_ms).is_err());
+        }
+    }
+}

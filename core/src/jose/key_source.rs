@@ -1,0 +1,197 @@
+//! Where an issuer's keys come from, and when they are fetched again.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Key, KeySet, SkippedKey, Token};
+use crate::clock::millis;
+use crate::encoding::quoted;
+use crate::net::{Access, Call, Fetched, Http, RemoteCache, Reply, Service, Stop, base_url, fetchable_url, linked_url};
+use crate::{AuthCode, AuthError, Error};
+
+/// How long fetched key sets are kept.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct KeySetsConfig {
+    /// For a provider that sends no `max-age`.
+    pub ttl_secs: u32,
+    /// The least, whatever the provider says.
+    pub min_ttl_secs: u32,
+    /// The most, and so the longest that a withdrawn key is trusted while the provider is up.
+    pub max_ttl_secs: u32,
+    /// How much longer the last good set serves while the provider is down.
+    pub stale_secs: u32,
+    /// The least time between two fetches that unknown keys cause.
+    pub cooldown_secs: u32,
+}
+
+impl Default for KeySetsConfig {
+    fn default() -> Self {
+        Self { ttl_secs: 600, min_ttl_secs: 60, max_ttl_secs: 3600, stale_secs: 3600, cooldown_secs: 10 }
+    }
+}
+
+/// What [`Verifier::warm_up`](crate::Verifier::warm_up) found for one issuer or agent.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct KeySetReport {
+    /// The issuer or the agent, as configured.
+    pub owner: String,
+    /// The `kid` of each usable key.
+    pub kids: Vec<String>,
+    /// The keys that cannot be used, and why.
+    pub skipped: Vec<SkippedKey>,
+    /// Why there is no set, if there is none.
+    pub error: Option<String>,
+}
+
+/// Makes each scheme's [`KeySource`] with the same settings.
+pub(crate) struct KeySources {
+    config: KeySetsConfig,
+    service: Service,
+}
+
+impl KeySources {
+    pub(crate) fn new(config: &KeySetsConfig, http: &Http) -> Result<Self, Error> {
+        if config.min_ttl_secs > config.max_ttl_secs {
+            return Err(Error::config("min_ttl_secs is above max_ttl_secs"));
+        }
+        Ok(Self { config: config.clone(), service: http.service(PROVIDER) })
+    }
+
+    /// With neither `jwks` nor `jwks_url`, `owner` is an issuer whose OIDC metadata names the URL.
+    pub(crate) fn source(&self, owner: &str, jwks_url: Option<&str>, jwks: Option<&Value>) -> Result<KeySource, Error> {
+        let location = match (jwks, jwks_url) {
+            (Some(_), Some(_)) => return Err(Error::config("give jwks or jwks_url, not both")),
+            (Some(document), None) => {
+                Location::Inline(Arc::new(KeySet::inline(document).map_err(|e| e.within("jwks"))?))
+            }
+            (None, Some(url)) => Location::Url(fetchable_url(url).map_err(|error| error.within("jwks_url"))?.into()),
+            (None, None) => {
+                let base = base_url(&owner.replace("{tenantid}", "common")).map_err(|error| error.within("issuer"))?;
+                Location::Discovery(format!("{base}/.well-known/openid-configuration"))
+            }
+        };
+        // One entry, in a cache that must not think itself full.
+        let cache = RemoteCache::new(16, true);
+        Ok(KeySource {
+            owner: owner.to_owned(),
+            location,
+            config: self.config.clone(),
+            service: self.service.clone(),
+            cache,
+        })
+    }
+}
+
+const PROVIDER: &str = "the key provider";
+
+pub(crate) struct KeySource {
+    owner: String,
+    location: Location,
+    config: KeySetsConfig,
+    service: Service,
+    cache: RemoteCache<Arc<KeySet>>,
+}
+
+enum Location {
+    Inline(Arc<KeySet>),
+    Url(String),
+    Discovery(String),
+}
+
+impl KeySource {
+    pub(crate) fn current(&self, access: &Access) -> Result<Arc<KeySet>, Stop> {
+        self.search(access, |_| false, |set| Ok(Arc::clone(set)))
+    }
+
+    /// Checks a token's signature, and gives the set that vouched for it.
+    pub(crate) fn verify(
+        &self,
+        token: &Token<'_>,
+        may_sign: impl Fn(&Key) -> bool,
+        access: &Access,
+    ) -> Result<Arc<KeySet>, Stop> {
+        // With no kid, a new key shows only as a bad signature.
+        let may_be_new = |error: &AuthError| error.code() == AuthCode::UnknownKey || token.kid().is_none();
+        self.search(access, may_be_new, |set| set.signer_of(token, &may_sign).map(|_| Arc::clone(set)))
+    }
+
+    /// Looks in the cached set, and once more in a fresh one if the failure `may_be_new` keys.
+    pub(crate) fn search<T>(
+        &self,
+        access: &Access,
+        may_be_new: impl Fn(&AuthError) -> bool,
+        look: impl Fn(&Arc<KeySet>) -> Result<T, AuthError>,
+    ) -> Result<T, Stop> {
+        if let Location::Inline(set) = &self.location {
+            return Ok(look(set)?);
+        }
+        let fetch = || self.fetch().map_err(|cause| AuthError::outage(PROVIDER, &cause.within(quoted(&self.owner))));
+        let cached = self.cache.get("", access, fetch)?;
+        match look(&cached.value) {
+            Err(error) if may_be_new(&error) => {
+                let fresh = self.cache.refetch("", &cached, millis(self.config.cooldown_secs), access, fetch)?;
+                Ok(look(&fresh.ok_or(error)?.value)?)
+            }
+            found => Ok(found?),
+        }
+    }
+
+    pub(crate) fn report(&self, access: &Access) -> KeySetReport {
+        let (set, error) = match self.current(access) {
+            Ok(set) => (set, None),
+            Err(stop) => (Arc::default(), Some(stop.into_error().message().to_owned())),
+        };
+        let kids = set.keys().map(|(kid, _)| kid.to_owned()).collect();
+        KeySetReport { owner: self.owner.clone(), kids, skipped: set.skipped().to_vec(), error }
+    }
+
+    fn fetch(&self) -> Result<Fetched<Arc<KeySet>>, Error> {
+        let reply = match &self.location {
+            Location::Inline(set) => return Ok(Fetched { value: Arc::clone(set), fresh_ms: 0, stale_ms: 0 }),
+            Location::Url(url) => self.get(url)?,
+            Location::Discovery(url) => self.get(&self.discover(url)?)?,
+        };
+        let set = KeySet::from_json(&reply.json).map_err(|error| reply.nonsense(error.message()))?;
+        for SkippedKey { kid, reason } in set.skipped() {
+            log::info!(
+                "{}: skipped the key {}: {reason}",
+                quoted(&self.owner),
+                quoted(kid.as_deref().unwrap_or_default())
+            );
+        }
+        let KeySetsConfig { ttl_secs, min_ttl_secs, max_ttl_secs, stale_secs, .. } = self.config;
+        let fresh_secs =
+            max_age(&reply).map_or(ttl_secs.min(max_ttl_secs), |secs| secs.clamp(min_ttl_secs, max_ttl_secs));
+        Ok(Fetched { value: Arc::new(set), fresh_ms: millis(fresh_secs), stale_ms: millis(stale_secs) })
+    }
+
+    fn discover(&self, metadata_url: &str) -> Result<String, Error> {
+        let reply = self.get(metadata_url)?;
+        // OpenID Connect Discovery section 4.3.
+        let issuer = reply.json["issuer"].as_str().unwrap_or_default();
+        if issuer != self.owner {
+            return Err(reply.nonsense(&format!("its metadata is for the issuer {}", quoted(issuer))));
+        }
+        let named = reply.json["jwks_uri"].as_str().unwrap_or_default();
+        linked_url(named, metadata_url).map_err(|error| reply.nonsense(&format!("jwks_uri: {error}")))
+    }
+
+    fn get(&self, url: &str) -> Result<Reply, Error> {
+        let reply = self.service.once(&Call::get(url))?;
+        if reply.status() == 200 { Ok(reply) } else { Err(reply.refusal()) }
+    }
+}
+
+fn max_age(reply: &Reply) -> Option<u32> {
+    let directives = reply.response.header("cache-control")?.to_ascii_lowercase();
+    let secs = |directive: &str| match directive.trim() {
+        "no-store" | "no-cache" => Some(0),
+        other => other.strip_prefix("max-age=")?.trim_matches('"').parse::<u64>().ok(),
+    };
+    directives.split(',').filter_map(secs).min().map(|secs| u32::try_from(secs).unwrap_or(u32::MAX))
+}

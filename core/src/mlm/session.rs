@@ -1,0 +1,59 @@
+//! One user's tokens, kept fresh.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Client, Tokens};
+use crate::clock::millis;
+use crate::net::{Lease, Renewing};
+use crate::{Error, ErrorKind, Headers, RequestSigner, StaticCredential};
+
+/// The platform publishes no lifetime, so a reply without one is given a short one.
+const ASSUMED_LIFETIME_SECS: u32 = 300;
+
+/// Holds a user's tokens and refreshes them before they expire. Cloning is cheap.
+#[derive(Clone)]
+pub struct Session {
+    client: Client,
+    tokens: Arc<Renewing<Tokens>>,
+}
+
+impl Session {
+    /// Takes tokens that have just been issued.
+    pub fn new(client: Client, tokens: Tokens) -> Self {
+        Self { client, tokens: Arc::new(Renewing::new(Some(lease(tokens)))) }
+    }
+
+    /// The tokens in hand, or new ones if those are near their end.
+    pub fn tokens(&self) -> Result<Tokens, Error> {
+        self.tokens.get(|old| {
+            let ended = || Error::new(ErrorKind::Unauthorized, "the session has no refresh token; exchange a new JWT");
+            let (old, refresh_token) =
+                old.and_then(|old| Some((old, old.refresh_token.as_ref()?))).ok_or_else(ended)?;
+            let Tokens { access_token, refresh_token: next, expires_in, .. } = self.client.refresh(refresh_token)?;
+            Ok(lease(Tokens {
+                access_token,
+                expires_in,
+                refresh_token: next.or(Some(refresh_token.clone())),
+                ..old.clone()
+            }))
+        })
+    }
+}
+
+impl RequestSigner for Session {
+    fn headers(&self, method: &str, url: &str, body: &[u8]) -> Result<Headers, Error> {
+        StaticCredential::bearer(&self.tokens()?.access_token)?.headers(method, url, body)
+    }
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Session({:?})", self.client)
+    }
+}
+
+fn lease(tokens: Tokens) -> Lease<Tokens> {
+    let lifetime_ms = millis(tokens.expires_in.unwrap_or(ASSUMED_LIFETIME_SECS));
+    Lease::new(tokens, lifetime_ms)
+}

@@ -1,0 +1,104 @@
+//! Reading what a hosted service answered.
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::quota::retry_after_secs;
+use super::{HttpResponse, Quota};
+use crate::settings::{self, Spelling};
+use crate::{Clock, Error, Secret, SystemClock, json};
+
+/// Declares the types of a vendor's replies. Their fields carry the vendor's names and meanings.
+macro_rules! replies {
+    ($($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* })*) => {$(
+        #[derive(Clone, Debug, serde::Deserialize, serde::Serialize)]
+        $(#[$meta])*
+        #[allow(missing_docs, reason = "the fields are the vendor's")]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$field_meta])* pub $field: $type,)*
+        }
+    )*};
+}
+pub(crate) use replies;
+
+/// A reply of any status.
+pub(crate) struct Reply {
+    service: &'static str,
+    pub(crate) response: HttpResponse,
+    /// Null when the body is not JSON.
+    pub(crate) json: Value,
+    /// What was sent, since a service may quote it back.
+    secrets: Vec<Secret>,
+}
+
+impl Reply {
+    pub(super) fn new(service: &'static str, response: HttpResponse, secrets: Vec<Secret>) -> Self {
+        let body = response.body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&response.body);
+        Self { service, json: json::parse(body).unwrap_or_default(), response, secrets }
+    }
+
+    pub(crate) fn status(&self) -> u16 {
+        self.response.status
+    }
+
+    pub(crate) fn quota(&self) -> Option<Quota> {
+        Quota::read(&self.response)
+    }
+
+    pub(crate) fn retry_after_secs(&self) -> Option<u64> {
+        retry_after_secs(&self.response, &self.json, SystemClock.now_ms())
+    }
+
+    /// The reply if it is a 2xx, and else the error that it stands for.
+    pub(crate) fn success(self) -> Result<Self, Error> {
+        if (200..300).contains(&self.status()) { Ok(self) } else { Err(self.refusal()) }
+    }
+
+    /// A successful reply's body. Unknown members, either spelling and numbers in quotes are tolerated.
+    pub(crate) fn read<T: DeserializeOwned>(self) -> Result<T, Error> {
+        let reply = self.success()?;
+        reply.parse(&reply.json)
+    }
+
+    pub(crate) fn parse<T: DeserializeOwned>(&self, part: &Value) -> Result<T, Error> {
+        if !part.is_object() {
+            return Err(self.nonsense("a JSON object is missing"));
+        }
+        settings::from_value(part, "", Spelling::Vendor).map_err(|error| self.nonsense(error.message()))
+    }
+
+    pub(crate) fn nonsense(&self, why: &str) -> Error {
+        let message = format!("{} gave an answer that makes no sense: {why}", self.service);
+        Error::unavailable(message).with_status(self.status())
+    }
+
+    /// The service's own error code. Vendors put it in `code` or `error`, and put prose in `error` too.
+    pub(crate) fn code(&self) -> Option<String> {
+        let is_code = |text: &&str| {
+            (1..=64).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+        };
+        let places = [&self.json["code"], &self.json["error"]["code"], &self.json["error"]];
+        places.into_iter().filter_map(Value::as_str).find(is_code).map(|code| self.scrub(code))
+    }
+
+    pub(crate) fn refusal(&self) -> Error {
+        let (service, status, body) = (self.service, self.status(), &self.json);
+        let places =
+            [&body["error"], &body["error"]["message"], &body["message"], &body["hint"], &body["details"]["message"]];
+        let said: Vec<_> = places.into_iter().filter_map(Value::as_str).map(|text| self.scrub(text)).collect();
+        let message = match status {
+            300..=399 => format!("{service} answered {status}, and redirects are not followed; check its base URL"),
+            _ if said.is_empty() => format!("{service} answered {status}"),
+            _ => format!("{service} answered {status}: {}", said.join(": ")),
+        };
+        Error::refusal(status, message, self.code(), self.retry_after_secs())
+    }
+
+    /// The service's text, made fit for one line of a log.
+    fn scrub(&self, text: &str) -> String {
+        let secrets = self.secrets.iter().map(Secret::expose).filter(|secret| !secret.is_empty());
+        let hidden = secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"));
+        hidden.chars().take(300).map(|c| if c.is_control() { ' ' } else { c }).collect()
+    }
+}

@@ -1,0 +1,197 @@
+//! Making a call, and the one retry policy.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::ureq_transport::UreqTransport;
+use super::{HttpConfig, HttpRequest, Quota, Reply, Transport, TransportError};
+use crate::encoding::header_value;
+use crate::process::lock;
+use crate::{Error, Secret, crypto};
+
+const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
+
+/// A transport and its settings. Cloning is cheap.
+#[derive(Clone)]
+pub(crate) struct Http {
+    transport: Arc<dyn Transport>,
+    config: Arc<HttpConfig>,
+    timeout: Duration,
+}
+
+impl Http {
+    pub(crate) fn new(config: &HttpConfig, transport: Option<Arc<dyn Transport>>) -> Result<Self, Error> {
+        if !(config.timeout_secs > 0.0 && config.timeout_secs <= 3600.0) {
+            return Err(Error::config("timeout_secs: expected more than 0 and at most 3600"));
+        }
+        header_value("user_agent", &config.user_agent).map_err(Error::into_config)?;
+        let transport = match transport {
+            Some(transport) => transport,
+            None => Arc::new(UreqTransport::new(config.ca_file.as_deref())?),
+        };
+        Ok(Self { transport, config: Arc::new(config.clone()), timeout: Duration::from_secs_f64(config.timeout_secs) })
+    }
+
+    /// `name` begins a sentence in an error, as in "Moltbook answered 500".
+    pub(crate) fn service(&self, name: &'static str) -> Service {
+        Service { name, http: self.clone(), quota: Arc::default() }
+    }
+}
+
+/// One hosted service.
+#[derive(Clone)]
+pub(crate) struct Service {
+    name: &'static str,
+    http: Http,
+    quota: Arc<Mutex<Option<Quota>>>,
+}
+
+impl Service {
+    pub(crate) fn new(name: &'static str, config: &HttpConfig) -> Result<Self, Error> {
+        Ok(Http::new(config, None)?.service(name))
+    }
+
+    /// The quota that the last reply with one reported.
+    pub(crate) fn quota(&self) -> Option<Quota> {
+        *lock(&self.quota)
+    }
+
+    /// One attempt and no sleep, for a verification that an agent is waiting on.
+    pub(crate) fn once(&self, call: &Call) -> Result<Reply, Error> {
+        call.check()?;
+        self.attempt(call, self.http.timeout).map_err(|cause| self.unreachable(&cause))
+    }
+
+    /// Repeats the call while that is safe and the wait fits the timeout.
+    pub(crate) fn send(&self, call: &Call) -> Result<Reply, Error> {
+        call.check()?;
+        let deadline = Instant::now() + self.http.timeout;
+        let left = || deadline.saturating_duration_since(Instant::now());
+        let mut repeats = 0;
+        loop {
+            let outcome = self.attempt(call, left());
+            let wait = call.wait_before_repeat(&outcome, repeats).filter(|_| repeats < self.http.config.retries);
+            match wait.filter(|wait| *wait < left()) {
+                Some(wait) => std::thread::sleep(wait),
+                None => return outcome.map_err(|cause| self.unreachable(&cause)),
+            }
+            repeats += 1;
+        }
+    }
+
+    pub(crate) fn read<T: DeserializeOwned>(&self, call: &Call) -> Result<T, Error> {
+        self.send(call)?.read()
+    }
+
+    fn attempt(&self, call: &Call, timeout: Duration) -> Result<Reply, TransportError> {
+        let mut headers = call.headers.clone();
+        headers.push(("User-Agent".into(), self.http.config.user_agent.clone()));
+        let response = self.http.transport.send(&HttpRequest {
+            method: call.method.clone(),
+            url: call.url.clone(),
+            headers,
+            body: call.body.clone(),
+            timeout,
+            max_reply_bytes: self.http.config.max_reply_bytes,
+        })?;
+        let reply = Reply::new(self.name, response, call.secrets.clone());
+        log::debug!("{} answered {} to a {}", self.name, reply.status(), call.method);
+        if let Some(quota) = reply.quota() {
+            *lock(&self.quota) = Some(quota);
+        }
+        Ok(reply)
+    }
+
+    fn unreachable(&self, cause: &TransportError) -> Error {
+        Error::unavailable(match cause {
+            TransportError::NotSent(why) => format!("{} cannot be reached: {why}", self.name),
+            TransportError::NoReply(why) => format!("{} gave no answer: {why}", self.name),
+        })
+    }
+}
+
+/// A request that is yet to be sent.
+pub(crate) struct Call {
+    method: String,
+    url: String,
+    headers: Vec<(String, String)>,
+    body: Vec<u8>,
+    secrets: Vec<Secret>,
+    repeatable: bool,
+}
+
+impl Call {
+    pub(crate) fn new(method: &str, url: impl Into<String>) -> Self {
+        Self {
+            method: method.to_owned(),
+            url: url.into(),
+            headers: vec![("Accept".into(), "application/json, */*;q=0.5".into())],
+            body: Vec::new(),
+            secrets: Vec::new(),
+            repeatable: matches!(method, "GET" | "HEAD"),
+        }
+    }
+
+    pub(crate) fn get(url: impl Into<String>) -> Self {
+        Self::new("GET", url)
+    }
+
+    /// Members that are null are left out, so that optional fields need no branch.
+    pub(crate) fn post(url: impl Into<String>, mut body: Value) -> Self {
+        if let Value::Object(members) = &mut body {
+            members.retain(|_, value| !value.is_null());
+        }
+        Self::new("POST", url).json(&body)
+    }
+
+    pub(crate) fn json(self, body: &Value) -> Self {
+        Self { body: body.to_string().into_bytes(), ..self }.header("Content-Type", "application/json")
+    }
+
+    pub(crate) fn header(mut self, name: &str, value: &str) -> Self {
+        self.headers.push((name.to_owned(), value.to_owned()));
+        self
+    }
+
+    pub(crate) fn secret_header(self, name: &str, secret: &Secret) -> Self {
+        self.header(name, secret.expose()).hiding(secret)
+    }
+
+    pub(crate) fn bearer(self, token: &Secret) -> Self {
+        self.header("Authorization", &format!("Bearer {}", token.expose())).hiding(token)
+    }
+
+    /// Keeps a secret in the body out of any error that quotes the reply.
+    pub(crate) fn hiding(mut self, secret: &Secret) -> Self {
+        self.secrets.push(secret.clone());
+        self
+    }
+
+    /// Marks a call that does no harm if it takes effect twice.
+    pub(crate) fn repeatable(self) -> Self {
+        Self { repeatable: true, ..self }
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        self.headers.iter().try_for_each(|(name, value)| header_value(name, value))
+    }
+
+    fn wait_before_repeat(&self, outcome: &Result<Reply, TransportError>, repeats: u32) -> Option<Duration> {
+        let asked = match outcome {
+            // A throttled call took no effect, but without a stated wait it may be a monthly cap.
+            Ok(reply) if reply.status() == 429 => reply.retry_after_secs()?,
+            Ok(reply) if self.repeatable && matches!(reply.status(), 408 | 500 | 502..=504) => {
+                reply.retry_after_secs().unwrap_or(0)
+            }
+            Err(TransportError::NotSent(_)) => 0,
+            Err(TransportError::NoReply(_)) if self.repeatable => 0,
+            _ => return None,
+        };
+        // Between half and all of a doubling pause, so that clients which failed together do not return together.
+        let jitter = crypto::random::<1>().map_or(1.0, |[byte]| 0.5 + f64::from(byte) / 510.0);
+        Some(Duration::from_secs(asked).saturating_add((FIRST_BACK_OFF * (1 << repeats.min(6))).mul_f64(jitter)))
+    }
+}

@@ -1,0 +1,178 @@
+//! What a proven agent must also satisfy.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use crate::encoding::quoted;
+use crate::identity::{Facts, Owner};
+use crate::schemes::NAMES;
+use crate::{AuthCode, AuthError, Error};
+
+/// The rules of a [`Policy`]. All are optional, and all must hold.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct PolicyConfig {
+    /// The lowest reputation. An agent that has none is refused.
+    pub min_reputation: Option<f64>,
+    /// Admits only agents whose owner is proven.
+    pub require_owner: bool,
+    /// The scopes that an agent must all have.
+    pub scopes: Vec<String>,
+    /// Admits only these schemes.
+    pub schemes: Option<Vec<String>>,
+    /// Admits only these ids, such as `mlauth:some-name`. An empty list admits nobody.
+    pub allow: Option<Vec<String>>,
+    /// Refuses these ids.
+    pub deny: Vec<String>,
+    /// Admits only agents of these proven owners, each written `<scheme>:<owner>`.
+    pub allow_owners: Option<Vec<String>>,
+    /// Refuses agents that have, or claim, these owners.
+    pub deny_owners: Vec<String>,
+    /// How often each agent may call.
+    pub rate_limit: Option<RateLimit>,
+}
+
+/// A fixed window that opens with an agent's first request.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RateLimit {
+    /// The requests admitted in one window.
+    pub requests: u32,
+    /// The window's length.
+    pub per_secs: u32,
+    /// Routes with the same numbers share one count unless their names differ.
+    #[serde(default)]
+    pub name: String,
+}
+
+impl RateLimit {
+    /// A limit with no name.
+    pub fn new(requests: u32, per_secs: u32) -> Self {
+        Self { requests, per_secs, name: String::new() }
+    }
+}
+
+/// Checked rules, for a verifier or for one route. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub struct Policy(Arc<Rules>);
+
+#[derive(Debug)]
+struct Rules {
+    min_reputation: Option<f64>,
+    require_owner: bool,
+    scopes: Vec<String>,
+    schemes: Option<Vec<String>>,
+    agents: Lists,
+    owners: Lists,
+    rate_limit: Option<RateLimit>,
+}
+
+impl Policy {
+    /// Refuses rules that could never match, since a mistyped `deny` would let its agent in.
+    pub fn new(config: PolicyConfig) -> Result<Self, Error> {
+        if let Some(unknown) = config.schemes.iter().flatten().find(|name| !NAMES.contains(&name.as_str())) {
+            return Err(Error::config(format!("schemes: {} is not one of {}", quoted(unknown), NAMES.join(", "))));
+        }
+        if config.rate_limit.as_ref().is_some_and(|limit| limit.requests == 0 || limit.per_secs == 0) {
+            return Err(Error::config("rate_limit: the requests and the seconds must each be at least 1"));
+        }
+        if config.min_reputation.is_some_and(|least| !least.is_finite()) {
+            return Err(Error::config("min_reputation: expected a finite number"));
+        }
+        Ok(Self(Arc::new(Rules {
+            min_reputation: config.min_reputation,
+            require_owner: config.require_owner,
+            scopes: config.scopes,
+            schemes: config.schemes,
+            agents: Lists::new(config.allow, config.deny)?,
+            owners: Lists::new(config.allow_owners, config.deny_owners)?,
+            rate_limit: config.rate_limit,
+        })))
+    }
+
+    /// All but the rate limit, which the store applies.
+    pub(crate) fn check(&self, agent: &Facts) -> Result<(), AuthError> {
+        let rules = &*self.0;
+        if let Some(schemes) = rules.schemes.as_ref().filter(|schemes| !schemes.iter().any(|s| s == agent.scheme)) {
+            let message = format!("{} is not accepted here; use one of: {}", agent.scheme, schemes.join(", "));
+            return Err(AuthError::new(AuthCode::NotAllowed, message));
+        }
+        if !rules.agents.admits(&agent.id) {
+            return Err(AuthError::new(AuthCode::NotAllowed, "this agent is not allowed here"));
+        }
+        self.check_owner(agent)?;
+        if let Some(least) = rules.min_reputation.filter(|&least| !agent.reputation.is_some_and(|has| has >= least)) {
+            let has = agent.reputation.map_or("none".to_owned(), |score| score.to_string());
+            let message = format!("a reputation of {least} is needed, and this agent has {has}");
+            return Err(AuthError::new(AuthCode::LowReputation, message));
+        }
+        match rules.scopes.iter().find(|scope| !agent.scopes.contains(scope)) {
+            Some(scope) => {
+                Err(AuthError::new(AuthCode::MissingScope, format!("the scope {} is needed", quoted(scope))))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn rate_limit(&self) -> Option<&RateLimit> {
+        self.0.rate_limit.as_ref()
+    }
+
+    pub(crate) fn scopes(&self) -> &[String] {
+        &self.0.scopes
+    }
+
+    fn check_owner(&self, agent: &Facts) -> Result<(), AuthError> {
+        let owners = &self.0.owners;
+        let needs_proof = self.0.require_owner || owners.allow.is_some();
+        if !needs_proof && owners.deny.is_empty() {
+            return Ok(());
+        }
+        let required = |why: &str| AuthError::new(AuthCode::OwnerRequired, format!("a proven owner is needed: {why}"));
+        let name = match &agent.owner {
+            Owner::Proven(name) => Some(name),
+            Owner::Claimed(name) | Owner::Doubted(name, _) if !needs_proof => name.as_ref(),
+            Owner::Doubted(_, cause) if cause.status() >= 500 => return Err(cause.clone()),
+            Owner::Doubted(_, cause) => return Err(required(cause.message())),
+            Owner::Claimed(Some(_)) => return Err(required("this agent names one, but sent no proof")),
+            Owner::Claimed(None) => return Err(required("this agent has none")),
+        };
+        match name {
+            Some(name) if !owners.admits(&format!("{}:{name}", agent.scheme)) => {
+                Err(AuthError::new(AuthCode::NotAllowed, "this agent's owner is not allowed here"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Lists {
+    allow: Option<HashSet<String>>,
+    deny: HashSet<String>,
+}
+
+impl Lists {
+    fn new(allow: Option<Vec<String>>, deny: Vec<String>) -> Result<Self, Error> {
+        Ok(Self { allow: allow.map(Self::checked).transpose()?, deny: Self::checked(deny)? })
+    }
+
+    fn checked(ids: Vec<String>) -> Result<HashSet<String>, Error> {
+        let check = |id: &str| match id.split_once(':') {
+            Some(("jwt", rest)) if !rest.contains('#') => {
+                Err(format!("{} must read jwt:<issuer>#<subject>", quoted(id)))
+            }
+            Some((scheme, _)) if NAMES.contains(&scheme) => Ok(id.to_owned()),
+            _ => Err(format!("{} must begin with its scheme, as in \"mlauth:some-name\"", quoted(id))),
+        };
+        ids.iter().map(|id| check(id.trim()).map_err(Error::config)).collect()
+    }
+
+    fn admits(&self, id: &str) -> bool {
+        !self.deny.contains(id) && self.allow.as_ref().is_none_or(|allowed| allowed.contains(id))
+    }
+}

@@ -1,0 +1,98 @@
+//! An HTTP request, as a service hands it over.
+
+use std::fmt;
+
+use crate::{Identity, Policy};
+
+/// The parts of an HTTP request that can hold a credential or be covered by one.
+#[derive(Clone)]
+pub struct Request {
+    pub(crate) method: String,
+    pub(crate) url: String,
+    pub(crate) headers: Vec<(String, String)>,
+    pub(crate) body: Vec<u8>,
+    pub(crate) payload: Option<String>,
+    pub(crate) now_ms: Option<i64>,
+    pub(crate) policy: Option<Policy>,
+    pub(crate) admitted: Option<Identity>,
+}
+
+impl Request {
+    /// A request with no headers yet. The URL is as the agent sent it, with its escapes intact.
+    pub fn new(method: impl Into<String>, url: impl Into<String>) -> Self {
+        Self {
+            method: method.into(),
+            url: url.into(),
+            headers: Vec::new(),
+            body: Vec::new(),
+            payload: None,
+            now_ms: None,
+            policy: None,
+            admitted: None,
+        }
+    }
+
+    /// Adds a header. A name may be repeated.
+    #[must_use]
+    pub fn header(self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.headers([(name, value)])
+    }
+
+    /// Adds several headers.
+    #[must_use]
+    pub fn headers(mut self, headers: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>) -> Self {
+        self.headers.extend(headers.into_iter().map(|(name, value)| (name.into(), value.into())));
+        self
+    }
+
+    /// Sets the body, byte for byte as it arrived.
+    #[must_use]
+    pub fn body(mut self, body: impl Into<Vec<u8>>) -> Self {
+        self.body = body.into();
+        self
+    }
+
+    /// Names the text that an MLAuth agent must have signed, in place of the default.
+    #[must_use]
+    pub fn payload(mut self, payload: impl Into<String>) -> Self {
+        self.payload = Some(payload.into());
+        self
+    }
+
+    /// Judges the request at this time, in milliseconds since the Unix epoch, and not by the verifier's clock.
+    #[must_use]
+    pub fn at(mut self, now_ms: i64) -> Self {
+        self.now_ms = Some(now_ms);
+        self
+    }
+
+    /// Adds a route's policy. The verifier's own still applies.
+    #[must_use]
+    pub fn policy(mut self, policy: Policy) -> Self {
+        self.policy = Some(policy);
+        self
+    }
+
+    /// Says that the same verifier has already admitted this very request.
+    ///
+    /// Only the payload and the route's policy are then checked, so a second guard does not see a replay.
+    #[must_use]
+    pub fn admitted(mut self, identity: Identity) -> Self {
+        self.admitted = Some(identity);
+        self
+    }
+
+    pub(crate) fn values(&self, name: &str) -> impl Iterator<Item = &str> {
+        let named = self.headers.iter().filter(move |(known, _)| known.eq_ignore_ascii_case(name));
+        named.map(|(_, value)| value.trim_ascii())
+    }
+}
+
+impl fmt::Debug for Request {
+    /// Header values, the query and the body can all hold credentials.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = self.url.split('?').next().unwrap_or_default();
+        let names: Vec<_> = self.headers.iter().map(|(name, _)| name).collect();
+        write!(f, "Request({} {path}, headers {names:?}, {} bytes)", self.method, self.body.len())
+    }
+}

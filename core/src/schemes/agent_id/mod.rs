@@ -1,0 +1,70 @@
+//! Alien AgentID: a token that carries its own Ed25519 key, and proofs of the person who owns the agent.
+
+mod binding;
+mod owner;
+mod signer;
+mod storage;
+mod token;
+mod verify;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+pub use signer::{Form, OwnerSession, Signer};
+pub(crate) use token::Token;
+pub use token::{TokenDetails, check_token};
+pub(crate) use verify::AgentId;
+
+pub(crate) const NAME: &str = "agent_id";
+const WORD: &str = "AgentID";
+const PROOF_HEADER: &str = "X-Agent-Proof";
+
+/// The `[agent_id]` section.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Config {
+    /// How old a token may be.
+    pub max_age_secs: u32,
+    /// How far ahead its timestamp may be.
+    pub clock_skew_secs: u32,
+    /// Refuses a token or a DPoP proof the second time.
+    pub single_use: bool,
+    /// Turns on owner proofs and DPoP requests.
+    pub sso: Option<SsoConfig>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self { max_age_secs: 300, clock_skew_secs: 5, single_use: true, sso: None }
+    }
+}
+
+/// The `[agent_id.sso]` section: who vouches for owners.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SsoConfig {
+    /// Compared exactly. The address in a proof is never fetched.
+    pub issuer: String,
+    /// With none, an access token must name the issuer, and an id_token may name anything.
+    pub audience: Vec<String>,
+    /// Where the issuer's keys are. By default, OIDC discovery finds them.
+    pub jwks_url: Option<String>,
+    /// The issuer's keys themselves.
+    pub jwks: Option<Value>,
+    /// Accepts an id_token that names no key. Anyone who has seen such a token can pass as its owner's agent.
+    pub accept_unbound_id_tokens: bool,
+}
+
+impl Default for SsoConfig {
+    fn default() -> Self {
+        Self {
+            issuer: "https://sso.alien-api.com".into(),
+            audience: Vec::new(),
+            jwks_url: None,
+            jwks: None,
+            accept_unbound_id_tokens: false,
+        }
+    }
+}

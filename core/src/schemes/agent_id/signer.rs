@@ -1,0 +1,168 @@
+//! Signing as an AgentID agent.
+
+use std::fmt;
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{PROOF_HEADER, WORD, binding};
+use crate::crypto::random_hex;
+use crate::encoding::{base64url, header_value};
+use crate::jose::{dpop, unverified_claims};
+use crate::{Algorithm, Clock, Error, Headers, KeyType, PrivateKey, RequestSigner, Secret, SystemClock, json};
+
+/// How a [`Signer`] presents itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Form {
+    /// The token alone. Its owner is only a claim.
+    #[default]
+    Token,
+    /// The token, and the owner's proof in `X-Agent-Proof`.
+    Proof,
+    /// The token with the owner's proof inside it.
+    Embedded,
+    /// The SSO's access token with a DPoP proof, as Alien's current agents send.
+    Dpop,
+}
+
+/// What an agent holds once its owner has signed in.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct OwnerSession {
+    /// The owner's address. By default, the `sub` of either token.
+    pub owner: Option<String>,
+    /// For [`Form::Proof`] and [`Form::Embedded`].
+    pub id_token: Option<Secret>,
+    /// For [`Form::Dpop`].
+    pub access_token: Option<Secret>,
+}
+
+/// An AgentID agent: an Ed25519 key, and perhaps an owner.
+#[derive(Clone)]
+pub struct Signer {
+    key: PrivateKey,
+    owner: Option<String>,
+    evidence: Evidence,
+}
+
+#[derive(Clone)]
+enum Evidence {
+    None,
+    Bundle(Secret),
+    Embedded { binding: Value, id_token: Secret },
+    AccessToken(Secret),
+}
+
+impl Signer {
+    /// An agent with no owner.
+    pub fn new(key: PrivateKey) -> Result<Self, Error> {
+        key.key_type().require(KeyType::Ed25519, "AgentID")?;
+        Ok(Self { key, owner: None, evidence: Evidence::None })
+    }
+
+    /// A new agent with no owner.
+    pub fn generate() -> Result<Self, Error> {
+        Self::new(PrivateKey::generate(KeyType::Ed25519)?)
+    }
+
+    /// The same agent with an owner, shown in the given form.
+    pub fn with_owner(&self, session: &OwnerSession, form: Form) -> Result<Self, Error> {
+        self.with_binding(session, form, None)
+    }
+
+    /// The agent's key.
+    pub fn key(&self) -> &PrivateKey {
+        &self.key
+    }
+
+    /// The agent's name: the hex SHA-256 of its public key.
+    pub fn fingerprint(&self) -> String {
+        self.key.public_key().fingerprint()
+    }
+
+    /// The owner's address.
+    pub fn owner(&self) -> Option<&str> {
+        self.owner.as_deref()
+    }
+
+    /// A new token, to follow `AgentID ` in `Authorization`.
+    pub fn token(&self) -> Result<String, Error> {
+        let mut token = json!({
+            "v": 1,
+            "fingerprint": self.fingerprint(),
+            "publicKeyPem": self.key.public_key().to_pem(),
+            "owner": self.owner,
+            "timestamp": SystemClock.now_ms(),
+            "nonce": random_hex()?,
+        });
+        token["sig"] = base64url(self.key.sign(Algorithm::EdDsa, json::canonical(&token)?.as_bytes())?).into();
+        if let Evidence::Embedded { binding, id_token } = &self.evidence {
+            token["ownerBinding"] = binding.clone();
+            token["idToken"] = id_token.expose().into();
+        }
+        Ok(base64url(token.to_string()))
+    }
+
+    pub(super) fn with_binding(
+        &self,
+        session: &OwnerSession,
+        form: Form,
+        stored: Option<Value>,
+    ) -> Result<Self, Error> {
+        let claim = |name: &str| {
+            let token = session.id_token.as_ref().or(session.access_token.as_ref())?;
+            json::text(&unverified_claims(token.expose())?, name).map(str::to_owned)
+        };
+        let owner = session.owner.clone().or_else(|| claim("sub"));
+        let lacks =
+            |what: &str| Error::input(format!("this form needs the owner's {what}; have the owner sign in first"));
+        let chain = || {
+            let (id_token, owner) = session.id_token.clone().zip(owner.as_deref()).ok_or_else(|| lacks("id_token"))?;
+            // The vendor's tool renews the id_token and not the binding, which the agent can sign for itself.
+            let fitting =
+                stored.filter(|old| binding::check(old, self.key.public_key(), owner, id_token.expose()).is_ok());
+            Ok::<_, Error>((fitting.map_or_else(|| binding::make(&self.key, owner, id_token.expose()), Ok)?, id_token))
+        };
+        let evidence = match form {
+            Form::Token => Evidence::None,
+            Form::Embedded => chain().map(|(binding, id_token)| Evidence::Embedded { binding, id_token })?,
+            Form::Proof => {
+                let (binding, id_token) = chain()?;
+                let agent =
+                    json!({ "fingerprint": self.fingerprint(), "publicKeyPem": self.key.public_key().to_pem() });
+                let bundle = json!({
+                    "version": 1, "agent": agent, "ownerBinding": binding,
+                    "idToken": id_token.expose(), "ssoBaseUrl": claim("iss"),
+                });
+                Evidence::Bundle(base64url(bundle.to_string()).into())
+            }
+            Form::Dpop => {
+                let access_token = session.access_token.clone().ok_or_else(|| lacks("access token"))?;
+                header_value("access_token", access_token.expose())?;
+                Evidence::AccessToken(access_token)
+            }
+        };
+        Ok(Self { key: self.key.clone(), owner, evidence })
+    }
+}
+
+impl RequestSigner for Signer {
+    fn headers(&self, method: &str, url: &str, _: &[u8]) -> Result<Headers, Error> {
+        if let Evidence::AccessToken(access_token) = &self.evidence {
+            return dpop::headers(&self.key, method, url, access_token.expose());
+        }
+        let mut headers = vec![("Authorization".into(), format!("{WORD} {}", self.token()?))];
+        if let Evidence::Bundle(bundle) = &self.evidence {
+            headers.push((PROOF_HEADER.into(), bundle.expose().into()));
+        }
+        Ok(headers)
+    }
+}
+
+impl fmt::Debug for Signer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Signer({})", self.fingerprint())
+    }
+}

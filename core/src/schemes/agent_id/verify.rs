@@ -1,0 +1,141 @@
+//! Verifying an AgentID request.
+
+use std::sync::Arc;
+
+use quick_cache::sync::Cache;
+use serde_json::Value;
+
+use super::owner::Sso;
+use super::{Config, NAME, PROOF_HEADER, Token, WORD};
+use crate::clock::millis;
+use crate::context::Context;
+use crate::encoding::markdown_code;
+use crate::identity::{Facts, Owner};
+use crate::jose::{KeySource, KeySources, dpop, unverified_claims};
+use crate::net::Stop;
+use crate::schemes::{Entrance, Proven, Scheme, Slot};
+use crate::store::{self, SingleUse};
+use crate::{AuthCode, AuthError, Error, PublicKey, json};
+
+/// About 1 KB each. A miss costs only the parsing of a key.
+const MAX_CACHED_KEYS: usize = 131_072;
+/// An Ed25519 key's PEM has 113 bytes. A padded one is parsed each time, and not kept.
+const MAX_CACHED_PEM_BYTES: usize = 128;
+
+pub(crate) struct AgentId {
+    config: Config,
+    sso: Option<Sso>,
+    /// By PEM: each key with its fingerprint.
+    keys: Cache<String, Arc<(PublicKey, String)>>,
+}
+
+impl AgentId {
+    pub(crate) fn new(config: &Config, keys: &KeySources) -> Result<Self, Error> {
+        let sso = config.sso.as_ref().map(|sso| Sso::new(sso, keys)).transpose()?;
+        Ok(Self { config: config.clone(), sso, keys: Cache::new(MAX_CACHED_KEYS) })
+    }
+
+    fn verify_token(&self, text: &str, context: &Context<'_>) -> Result<Proven, Stop> {
+        let max_age_ms = millis(self.config.max_age_secs);
+        let token = Token::decode(text)?;
+        token.check_age(max_age_ms, millis(self.config.clock_skew_secs), context.now_ms())?;
+        let signer = self.signer(&token)?;
+        let owner = self.owner(&token, &signer.0, context)?;
+
+        let Token { details, mut signed, .. } = token;
+        let single_use = self.config.single_use.then(|| SingleUse {
+            key: store::key(&[NAME.as_bytes(), details.fingerprint.as_bytes(), details.nonce.as_bytes()]),
+            expires_ms: details.timestamp.saturating_add(max_age_ms),
+        });
+        let doubt = match &owner {
+            Owner::Doubted(_, cause) => cause.message().into(),
+            _ => Value::Null,
+        };
+        let claims = move || {
+            signed.insert("owner_proof_error".into(), doubt);
+            signed.into()
+        };
+        Ok(Proven::new(Facts::new(NAME, &details.fingerprint, claims).owned_by(owner), single_use))
+    }
+
+    /// The token's key, once it has been seen to have signed the token.
+    fn signer(&self, token: &Token) -> Result<Arc<(PublicKey, String)>, AuthError> {
+        let pem = &token.details.public_key_pem;
+        let cached = self.keys.get(pem);
+        let is_new = cached.is_none();
+        let parse = || token.parse_key().map(|key| Arc::new((key.clone(), key.fingerprint())));
+        let signer = cached.map_or_else(parse, Ok)?;
+        token.check_fingerprint(&signer.1)?;
+        token.check_signature(&signer.0)?;
+        if is_new && pem.len() <= MAX_CACHED_PEM_BYTES {
+            self.keys.insert(pem.clone(), Arc::clone(&signer));
+        }
+        Ok(signer)
+    }
+
+    /// A proof that fails leaves the agent admitted and its owner unproven. The policy decides what follows.
+    fn owner(&self, token: &Token, key: &PublicKey, context: &Context<'_>) -> Result<Owner, Stop> {
+        let claimed = token.details.owner.clone();
+        if !context.has_header(PROOF_HEADER) && token.owner_binding.is_none() && token.id_token.is_none() {
+            return Ok(Owner::Claimed(claimed));
+        }
+        let Some(sso) = &self.sso else {
+            let unchecked = AuthError::new(AuthCode::Unsupported, "this service is not set up to check owner proofs");
+            return Ok(Owner::Doubted(claimed, unchecked));
+        };
+        match sso.prove(token, key, context.header(PROOF_HEADER)?, &context.access) {
+            Ok(owner) => Ok(Owner::Proven(owner)),
+            Err(Stop::Refused(cause)) => Ok(Owner::Doubted(claimed, cause)),
+            Err(Stop::NeedsNetwork) => Err(Stop::NeedsNetwork),
+        }
+    }
+}
+
+impl Scheme for AgentId {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn entrances(&self) -> Vec<Entrance> {
+        let token = format!(
+            "Send `Authorization: AgentID <token>`, with a new Alien Agent ID token for each request, at most {} s old.",
+            self.config.max_age_secs
+        );
+        let Some(Sso { config, .. }) = &self.sso else {
+            return vec![Entrance::new(NAME, WORD, "Authorization", token)];
+        };
+        let issuer = markdown_code(&config.issuer);
+        let proof = format!(
+            "{token} To prove your owner, add `X-Agent-Proof` with an id_token from {issuer} that names your key."
+        );
+        let dpop = format!(
+            "Send `Authorization: DPoP <access token>` from {issuer}, and a new `DPoP` proof by your agent's key."
+        );
+        vec![Entrance::new(NAME, WORD, "Authorization", proof), Entrance::new(NAME, "DPoP", "Authorization", dpop)]
+    }
+
+    fn header_names(&self) -> Option<Vec<&str>> {
+        Some(vec!["x-agent-proof", "dpop"])
+    }
+
+    fn find(&self, context: &Context<'_>) -> Option<Slot> {
+        if context.authorization(WORD).is_some() {
+            return Some(Slot::Authorization);
+        }
+        let (sso, token) = self.sso.as_ref().zip(context.authorization("DPoP"))?;
+        let claims = context.header("Authorization").ok().and_then(|_| unverified_claims(token));
+        let is_own = claims.is_some_and(|claims| json::text(&claims, "iss") == Some(&sso.config.issuer));
+        Some(if is_own { Slot::OwnAuthorization } else { Slot::SharedAuthorization })
+    }
+
+    fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
+        match self.sso.as_ref().zip(context.authorization("DPoP")) {
+            Some((sso, token)) => sso.verify_dpop(token, self.config.single_use, context).map_err(dpop::challenge),
+            None => self.verify_token(context.authorization(WORD).unwrap_or_default(), context),
+        }
+    }
+
+    fn key_sources(&self) -> Vec<&KeySource> {
+        self.sso.iter().map(|sso| &sso.keys).collect()
+    }
+}

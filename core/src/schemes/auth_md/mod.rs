@@ -1,0 +1,36 @@
+//! auth.md as NoForm speaks it: agents sign their people up, and a backend asks what a credential is worth.
+
+mod client;
+mod endpoints;
+mod introspector;
+mod replies;
+mod verify;
+mod webhook;
+
+use serde::Deserialize;
+
+pub use client::Client;
+pub use endpoints::Endpoints;
+pub use introspector::{Introspector, IntrospectorConfig};
+pub use replies::*;
+pub(crate) use verify::AuthMd;
+pub use webhook::{WEBHOOK_HEADER, sign_webhook, verify_webhook};
+
+use crate::Secret;
+
+pub(crate) const NAME: &str = "auth_md";
+const SERVICE: &str = "the auth.md service";
+
+/// The `[auth_md]` section.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Config {
+    /// The app, such as `https://noform.dev/a/<slug>`.
+    pub base_url: String,
+    /// The backend's key.
+    pub api_key: Secret,
+    /// How long a verdict is kept, and so how long a revocation can go unseen.
+    #[serde(default)]
+    pub cache_ttl_secs: u32,
+}

@@ -1,0 +1,34 @@
+//! NoForm's webhook signature.
+
+use aws_lc_rs::hmac;
+use serde_json::Value;
+
+use crate::{AuthCode, AuthError, Secret, json};
+
+/// The header that carries it.
+pub const WEBHOOK_HEADER: &str = "X-NoForm-Signature";
+
+/// Checks a delivery in constant time over its raw bytes, and gives its event.
+///
+/// No time is signed, so a delivery can be replayed: handle events in a way that can be repeated.
+pub fn verify_webhook(secret: &Secret, body: &[u8], signature: Option<&str>) -> Result<Value, AuthError> {
+    if secret.expose().is_empty() {
+        return Err(AuthError::new(AuthCode::Misconfigured, "the webhook secret is empty"));
+    }
+    let missing = || AuthError::new(AuthCode::MissingCredentials, format!("the {WEBHOOK_HEADER} header is missing"));
+    let tag = signature.ok_or_else(missing)?.trim().strip_prefix("sha256=").and_then(|digits| hex::decode(digits).ok());
+    let tag = tag.ok_or_else(|| AuthError::malformed(format!("{WEBHOOK_HEADER} must read sha256=<hex>")))?;
+    hmac::verify(&key(secret), body, &tag)
+        .map_err(|_| AuthError::new(AuthCode::BadSignature, "the signature does not match the body"))?;
+    // The payload's form is unconfirmed, so what is not JSON is handed over as text.
+    Ok(json::parse(body).unwrap_or_else(|_| String::from_utf8_lossy(body).into()))
+}
+
+/// The header's value for a body, for testing a handler.
+pub fn sign_webhook(secret: &Secret, body: &[u8]) -> String {
+    format!("sha256={}", hex::encode(hmac::sign(&key(secret), body)))
+}
+
+fn key(secret: &Secret) -> hmac::Key {
+    hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes())
+}

@@ -1,0 +1,213 @@
+//! Verifying an MLAuth request.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::credential::{HEADERS, Signed, WINDOW_MS, bad_signature};
+use super::registry::{agent_call, verify_call};
+use super::{Config, Credential, NAME, Profile, REGISTRY};
+use crate::clock::millis;
+use crate::context::Context;
+use crate::encoding::markdown_code;
+use crate::identity::Facts;
+use crate::net::{Access, Cached, Fetched, Http, RemoteCache, Service, Stop, base_url};
+use crate::schemes::{Entrance, Proven, Scheme, Slot};
+use crate::store::{self, SingleUse};
+use crate::{AuthCode, AuthError, Error, KeyType, PublicKey};
+
+/// About 2 KB each.
+const MAX_CACHED_AGENTS: usize = 131_072;
+/// How soon after one bad signature another may cause a fetch.
+const REFETCH_COOLDOWN_MS: i64 = 5000;
+
+pub(crate) struct Mlauth {
+    config: Config,
+    base: String,
+    registry: Service,
+    agents: RemoteCache<Agent>,
+}
+
+struct Agent {
+    /// The refusal, for a key that is revoked or is not secp256k1.
+    key: Result<PublicKey, AuthError>,
+    reputation: Option<f64>,
+    key_version: Option<u64>,
+    /// Kept as text, which is a tenth of the size of a tree.
+    profile: Box<str>,
+}
+
+impl Mlauth {
+    pub(crate) fn new(config: &Config, http: &Http) -> Result<Self, Error> {
+        Ok(Self {
+            base: base_url(&config.base_url).map_err(|error| error.within("base_url"))?,
+            registry: http.service(REGISTRY),
+            agents: RemoteCache::new(MAX_CACHED_AGENTS, config.cache_ttl_secs > 0),
+            config: config.clone(),
+        })
+    }
+
+    /// The agent whose key made the signature.
+    fn signer(
+        &self,
+        credential: &Credential,
+        signed: &Signed,
+        payload: &[u8],
+        access: &Access,
+    ) -> Result<Arc<Cached<Agent>>, Stop> {
+        let name = &credential.dumbname;
+        let cached = self.agents.get(name, access, || self.fetch(name))?;
+        let key = cached.value.key.as_ref().map_err(AuthError::clone)?;
+        if self.config.remote {
+            access.begin_fetch()?;
+            self.ask_registry(credential, payload)?;
+            return Ok(cached);
+        }
+        let Err(mismatch) = signed.check(key) else { return Ok(cached) };
+        // The agent may have rotated its key since.
+        let fresh =
+            self.agents.refetch(name, &cached, REFETCH_COOLDOWN_MS, access, || self.fetch(name))?.ok_or(mismatch)?;
+        signed.check(fresh.value.key.as_ref().map_err(AuthError::clone)?)?;
+        Ok(fresh)
+    }
+
+    fn fetch(&self, name: &str) -> Result<Fetched<Agent>, AuthError> {
+        let outage = |cause: Error| AuthError::outage(REGISTRY, &cause);
+        let reply = self.registry.once(&agent_call(&self.base, name)).map_err(outage)?;
+        if reply.status() == 404 {
+            return Err(unknown_agent());
+        }
+        let reply = reply.success().map_err(outage)?;
+        let profile = Profile::read(&reply, name).map_err(outage)?;
+        let key = if profile.key_status.is_revoked {
+            Err(AuthError::new(AuthCode::Revoked, "this agent's key has been revoked"))
+        } else {
+            let key = PublicKey::parse(&profile.identity.public_key)
+                .map_err(|error| outage(reply.nonsense(error.message())))?;
+            let curve = key.key_type().require(KeyType::Secp256k1, "MLAuth");
+            curve.map(|()| key).map_err(|error| AuthError::new(AuthCode::Unsupported, error.message()))
+        };
+        let agent = Agent {
+            key,
+            reputation: profile.reputation.global_score.as_ref().and_then(|score| score.as_f64()),
+            key_version: profile.identity.key_version.or(profile.key_status.key_version),
+            profile: reply.json.to_string().into(),
+        };
+        Ok(Fetched { value: agent, fresh_ms: millis(self.config.cache_ttl_secs), stale_ms: 0 })
+    }
+
+    fn ask_registry(&self, credential: &Credential, payload: &[u8]) -> Result<(), AuthError> {
+        let message =
+            str::from_utf8(payload).map_err(|_| AuthError::malformed("the signed body must be UTF-8 text"))?;
+        let outage = |cause: Error| AuthError::outage(REGISTRY, &cause);
+        let reply = self.registry.once(&verify_call(&self.base, credential, message)).map_err(outage)?;
+        let is_for_this_agent = reply.json["dumbname"].as_str().is_none_or(|name| name == credential.dumbname);
+        match (reply.status(), reply.json["verified"].as_bool()) {
+            (200, Some(true)) if is_for_this_agent => Ok(()),
+            (200, Some(false)) | (401, _) => Err(bad_signature()),
+            (404, _) => Err(unknown_agent()),
+            (200..=299, _) => Err(outage(reply.nonsense("it holds no verdict for this agent"))),
+            _ => Err(outage(reply.refusal())),
+        }
+    }
+}
+
+impl Scheme for Mlauth {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn entrances(&self) -> Vec<Entrance> {
+        let instructions = format!(
+            "Register a secp256k1 key with {}. Sign your dumbname, an RFC 3339 timestamp and the payload, joined, \
+             with ECDSA and SHA-256, and write the DER in base64. Send `dumbname`, `timestamp`, `signature` and the \
+             payload as `message` in a JSON body. Or send `X-Mlauth-Dumbname`, `X-Mlauth-Timestamp` and \
+             `X-Mlauth-Signature`, where the payload is the body, or the path if there is none. \
+             Sign each request afresh, within 5 minutes of sending it.",
+            markdown_code(&self.base)
+        );
+        vec![Entrance::new(NAME, "MLAuth", HEADERS[2], instructions)]
+    }
+
+    fn header_names(&self) -> Option<Vec<&str>> {
+        Some(vec!["x-mlauth-dumbname", "x-mlauth-timestamp", "x-mlauth-signature", "content-type"])
+    }
+
+    fn find(&self, context: &Context<'_>) -> Option<Slot> {
+        if uses_headers(context) {
+            return Some(Slot::Mlauth);
+        }
+        let in_body = match context.body() {
+            Ok(body) => str::from_utf8(body).is_ok_and(|text| text.contains("\"dumbname\"")),
+            Err(_) => may_be_json(context),
+        };
+        in_body.then_some(Slot::Body)
+    }
+
+    fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
+        let (credential, payload) = read(context)?;
+        let signed = credential.read(&payload, context.now_ms())?;
+        let agent = self.signer(&credential, &signed, &payload, &context.access)?;
+
+        // By r and not by S: anyone can make the other S, and only the agent can make another r.
+        let r = &signed.signature.serialize_compact()[..32];
+        let single_use = self.config.single_use.then(|| SingleUse {
+            key: store::key(&[NAME.as_bytes(), credential.dumbname.as_bytes(), &signed.digest, r]),
+            expires_ms: signed.made_ms + WINDOW_MS,
+        });
+
+        let reputation = agent.value.reputation;
+        let payload = Arc::<[u8]>::from(payload);
+        let (timestamp, shown) = (credential.timestamp, Arc::clone(&payload));
+        let claims = move || {
+            let profile: Value = serde_json::from_str(&agent.value.profile).unwrap_or_default();
+            let payload = String::from_utf8_lossy(&shown);
+            json!({ "profile": profile, "key_version": agent.value.key_version, "timestamp": timestamp, "payload": payload })
+        };
+        let mut facts = Facts::new(NAME, &credential.dumbname, claims).reputed(reputation);
+        facts.signed_payload = Some(payload);
+        Ok(Proven::new(facts, single_use))
+    }
+
+    fn reads_body(&self, context: &Context<'_>, slot: Option<Slot>) -> bool {
+        slot.is_some() || may_be_json(context)
+    }
+
+    fn takes_payload(&self) -> bool {
+        true
+    }
+}
+
+/// The credential, and the payload that it must have signed.
+fn read<'a>(context: &Context<'a>) -> Result<(Credential, Cow<'a, [u8]>), AuthError> {
+    let named = context.request.payload.as_ref().map(|payload| Cow::Borrowed(payload.as_bytes()));
+    if !uses_headers(context) {
+        let (credential, message) = Credential::from_body(context.body()?)?;
+        return Ok((credential, named.map_or_else(|| message.map(|text| text.into_bytes().into()), Ok)?));
+    }
+    let [dumbname, timestamp, signature] = HEADERS.map(|name| context.required_header(name).map(str::to_owned));
+    let credential = Credential { dumbname: dumbname?, timestamp: timestamp?, signature: signature? };
+    let payload = match named {
+        Some(named) => named,
+        None if context.request.body.is_empty() => context.target().path.into_bytes().into(),
+        None => context.body()?.into(),
+    };
+    Ok((credential, payload))
+}
+
+fn uses_headers(context: &Context<'_>) -> bool {
+    HEADERS.iter().any(|name| context.has_header(name))
+}
+
+/// `curl -d` calls JSON a form, and `fetch` calls it text. An upload is neither, and is left unread.
+fn may_be_json(context: &Context<'_>) -> bool {
+    context.request.values("Content-Type").next().is_none_or(|kind| {
+        let kind = kind.to_ascii_lowercase();
+        ["json", "text/plain", "x-www-form-urlencoded"].iter().any(|word| kind.contains(word))
+    })
+}
+
+fn unknown_agent() -> AuthError {
+    AuthError::new(AuthCode::UnknownAgent, "no agent has this dumbname; check its spelling, or register it")
+}

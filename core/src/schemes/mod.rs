@@ -1,0 +1,158 @@
+//! The ways in. No scheme imports another.
+
+pub mod agent_id;
+pub mod api_key;
+pub mod auth_md;
+pub mod jwt;
+pub mod mlauth;
+pub mod moltbook;
+pub mod web_bot_auth;
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::context::Context;
+use crate::identity::Facts;
+use crate::jose::{KeySource, KeySources};
+use crate::net::{Http, Stop};
+use crate::store::SingleUse;
+use crate::{AuthError, Config, Error, Headers};
+
+pub(crate) const NAMES: [&str; 7] =
+    [mlauth::NAME, agent_id::NAME, jwt::NAME, moltbook::NAME, auth_md::NAME, api_key::NAME, web_bot_auth::NAME];
+
+/// The schemes that the configuration turns on.
+pub(crate) fn configured(config: &Config, http: &Http) -> Result<Vec<Box<dyn Scheme>>, Error> {
+    fn on<C, S: Scheme + 'static>(
+        section: &str,
+        config: Option<C>,
+        make: impl FnOnce(C) -> Result<S, Error>,
+    ) -> Option<Result<Box<dyn Scheme>, Error>> {
+        Some(make(config?).map(|scheme| Box::new(scheme) as _).map_err(|error| error.into_config().within(section)))
+    }
+    fn any<C>(entries: &[C]) -> Option<&[C]> {
+        (!entries.is_empty()).then_some(entries)
+    }
+    let keys = KeySources::new(&config.key_sets, http).map_err(|error| error.within("key_sets"))?;
+    let schemes = [
+        on("mlauth", config.mlauth.as_ref(), |section| mlauth::Mlauth::new(section, http)),
+        on("agent_id", config.agent_id.as_ref(), |section| agent_id::AgentId::new(section, &keys)),
+        on("jwt", any(&config.jwt), |entries| jwt::Jwt::new(entries, &keys)),
+        on("moltbook", config.moltbook.as_ref(), |section| moltbook::Moltbook::new(section, http)),
+        on("auth_md", config.auth_md.as_ref(), |section| auth_md::AuthMd::new(section, http)),
+        on("api_keys", config.api_keys.as_ref(), api_key::ApiKeys::new),
+        on("web_bot_auth", any(&config.web_bot_auth), |entries| web_bot_auth::WebBotAuth::new(entries, &keys)),
+    ];
+    schemes.into_iter().flatten().collect()
+}
+
+pub(crate) trait Scheme: Send + Sync {
+    fn name(&self) -> &'static str;
+
+    /// How an agent gets in, for challenges, OpenAPI and `auth.md`.
+    fn entrances(&self) -> Vec<Entrance>;
+
+    /// The headers that it reads beside `Authorization`, in lower case. `None` is any header.
+    fn header_names(&self) -> Option<Vec<&str>>;
+
+    /// Where this scheme's credential is, if the request has one. It judges nothing.
+    fn find(&self, context: &Context<'_>) -> Option<Slot>;
+
+    /// Checks the credential. It changes no record, so it can be run again.
+    fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop>;
+
+    /// Whether it would read the body: for the credential at `slot`, or to look for one if no header has any.
+    fn reads_body(&self, _context: &Context<'_>, _slot: Option<Slot>) -> bool {
+        false
+    }
+
+    /// Whether a route may name the text that was signed.
+    fn takes_payload(&self) -> bool {
+        false
+    }
+
+    fn key_sources(&self) -> Vec<&KeySource> {
+        Vec::new()
+    }
+
+    /// Discovery documents of its own.
+    fn documents(&self) -> Vec<Document> {
+        Vec::new()
+    }
+}
+
+/// The places that can hold a credential. Of several in one request, the earliest here decides.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Slot {
+    /// `Authorization`, naming an issuer that is this scheme's own.
+    OwnAuthorization,
+    Authorization,
+    /// `Authorization` under a word that another scheme has the better claim to.
+    SharedAuthorization,
+    Moltbook,
+    Mlauth,
+    ApiKey,
+    Signature,
+    Body,
+    /// Probably meant for something else. It is judged only so that its sender learns what is wrong.
+    Leftover,
+}
+
+/// A credential that has passed its scheme's checks.
+pub(crate) struct Proven {
+    pub(crate) facts: Arc<Facts>,
+    pub(crate) single_use: Option<SingleUse>,
+    /// The refusal for a second use, where it is not the usual one.
+    pub(crate) replayed: Option<fn() -> AuthError>,
+}
+
+impl Proven {
+    pub(crate) fn new(facts: impl Into<Arc<Facts>>, single_use: Option<SingleUse>) -> Self {
+        Self { facts: facts.into(), single_use, replayed: None }
+    }
+}
+
+/// One way to present a credential.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Entrance {
+    /// The scheme, as in [`Identity::scheme`](crate::Identity::scheme).
+    pub scheme: &'static str,
+    /// Its word in `WWW-Authenticate`, and in `Authorization` if it goes there.
+    pub word: &'static str,
+    /// The header that carries it.
+    pub header: String,
+    /// What an agent has to do, in Markdown.
+    pub instructions: String,
+    /// Who issues such credentials.
+    pub authorization_servers: Vec<String>,
+}
+
+impl Entrance {
+    fn new(scheme: &'static str, word: &'static str, header: &str, instructions: String) -> Self {
+        Self { scheme, word, header: header.to_owned(), instructions, authorization_servers: Vec::new() }
+    }
+
+    fn issued_by(self, authorization_servers: Vec<String>) -> Self {
+        Self { authorization_servers, ..self }
+    }
+}
+
+/// A file to serve.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Document {
+    /// Where it belongs, from the service's root.
+    pub path: String,
+    /// The response headers, `Content-Type` among them.
+    pub headers: Headers,
+    /// Its text.
+    pub body: String,
+}
+
+impl Document {
+    pub(crate) fn new(path: &str, content_type: &str, body: String) -> Self {
+        Self { path: path.to_owned(), headers: vec![("Content-Type".into(), content_type.into())], body }
+    }
+}

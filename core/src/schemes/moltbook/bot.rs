@@ -1,0 +1,83 @@
+//! Being a Moltbook bot.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{DEFAULT_BASE_URL, HEADER, IdentityToken, SERVICE, TOKEN_LIFETIME_MS};
+use crate::clock::{millis, parse_moment};
+use crate::encoding::header_value;
+use crate::net::{Call, Lease, Renewing, Service, base_url};
+use crate::{Clock, Error, Headers, HttpConfig, Quota, RequestSigner, Secret, SystemClock};
+
+/// The settings of a [`Bot`].
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct BotConfig {
+    /// The bot's own key. By default, `MOLTBOOK_API_KEY`.
+    pub api_key: Option<Secret>,
+    /// The domain of the service to be called. Without one, that service can pass as this bot anywhere.
+    pub audience: Option<String>,
+    /// By default, Moltbook itself.
+    pub base_url: Option<String>,
+    /// Timeouts, retries and TLS.
+    pub http: HttpConfig,
+}
+
+/// A bot that holds an identity token for one audience, and renews it before it expires. Cloning is cheap.
+#[derive(Clone)]
+pub struct Bot {
+    base: String,
+    api_key: Secret,
+    audience: Option<String>,
+    service: Service,
+    token: Arc<Renewing<IdentityToken>>,
+}
+
+impl Bot {
+    /// Checks the settings, and calls nothing.
+    pub fn new(config: &BotConfig) -> Result<Self, Error> {
+        let api_key = Secret::or_variable(config.api_key.as_ref(), "MOLTBOOK_API_KEY");
+        Ok(Self {
+            base: base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
+                .map_err(|error| error.within("base_url"))?,
+            api_key: api_key.ok_or_else(|| Error::config("`api_key` or MOLTBOOK_API_KEY is required"))?,
+            audience: config.audience.clone(),
+            service: Service::new(SERVICE, &config.http)?,
+            token: Arc::new(Renewing::new(None)),
+        })
+    }
+
+    /// The token in hand, or a new one if that is near its end.
+    pub fn identity_token(&self) -> Result<IdentityToken, Error> {
+        self.token.get(|_| {
+            let url = format!("{}/api/v1/agents/me/identity-token", self.base);
+            let call = Call::post(url, json!({ "audience": self.audience })).bearer(&self.api_key).repeatable();
+            let token: IdentityToken = self.service.read(&call)?;
+            header_value("identity_token", token.identity_token.expose())?;
+            let until_stated = || Some(parse_moment(token.expires_at.as_deref()?)? - SystemClock.now_ms());
+            let lifetime_ms = token.expires_in.map(millis).or_else(until_stated).unwrap_or(TOKEN_LIFETIME_MS);
+            Ok(Lease::new(token, lifetime_ms))
+        })
+    }
+
+    /// The rate limit that Moltbook last reported.
+    pub fn quota(&self) -> Option<Quota> {
+        self.service.quota()
+    }
+}
+
+impl RequestSigner for Bot {
+    fn headers(&self, _: &str, _: &str, _: &[u8]) -> Result<Headers, Error> {
+        Ok(vec![(HEADER.into(), self.identity_token()?.identity_token.expose().into())])
+    }
+}
+
+impl fmt::Debug for Bot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Bot({})", self.base)
+    }
+}

@@ -1,0 +1,160 @@
+//! Asking Moltbook about a token, within its 100 calls a minute.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
+use serde_json::json;
+
+use super::{Config, HEADER, NAME, Profile, SERVICE, TOKEN_LIFETIME_MS};
+use crate::clock::{ceil_secs, millis};
+use crate::context::Context;
+use crate::crypto::sha256;
+use crate::encoding::{base64url, header_value, markdown_code};
+use crate::identity::{Facts, Owner};
+use crate::jose::unverified_claims;
+use crate::net::{Call, Fetched, Http, RemoteCache, Reply, Service, Stop, base_url};
+use crate::schemes::{Entrance, Proven, Scheme, Slot};
+use crate::{AuthCode, AuthError, Clock, Error, Secret, SystemClock};
+
+/// More than the quota can fill in a token's lifetime.
+const MAX_CACHED_VERDICTS: usize = 16_384;
+/// The quota's window is a minute, so a far longer wait is a mistake.
+const LONGEST_WAIT_MS: i64 = 300_000;
+
+pub(crate) struct Moltbook {
+    url: String,
+    app_key: Secret,
+    audience: Option<String>,
+    fresh_ms: i64,
+    stale_ms: i64,
+    service: Service,
+    verdicts: RemoteCache<Arc<Facts>>,
+    quota_spent_until_ms: AtomicI64,
+}
+
+impl Moltbook {
+    pub(crate) fn new(config: &Config, http: &Http) -> Result<Self, Error> {
+        let base = base_url(&config.base_url).map_err(|error| error.within("base_url"))?;
+        let app_key = Secret::or_variable(config.app_key.as_ref(), "MOLTBOOK_APP_KEY");
+        let app_key = app_key.ok_or_else(|| Error::config("`app_key` or MOLTBOOK_APP_KEY is required"))?;
+        header_value("app_key", app_key.expose())?;
+        let audience = config.audience.clone().or_else(|| std::env::var("MOLTBOOK_AUDIENCE").ok());
+        Ok(Self {
+            url: format!("{base}/api/v1/agents/verify-identity"),
+            app_key,
+            audience: audience.map(|audience| audience.trim().to_owned()).filter(|audience| !audience.is_empty()),
+            fresh_ms: millis(config.cache_ttl_secs),
+            stale_ms: millis(config.stale_secs),
+            service: http.service(SERVICE),
+            verdicts: RemoteCache::new(MAX_CACHED_VERDICTS, config.cache_ttl_secs > 0),
+            quota_spent_until_ms: AtomicI64::new(i64::MIN),
+        })
+    }
+
+    fn ask(&self, token: &str, left_ms: i64, now_ms: i64) -> Result<Fetched<Arc<Facts>>, AuthError> {
+        let wait_ms = self.quota_spent_until_ms.load(Relaxed).saturating_sub(now_ms);
+        if (1..=LONGEST_WAIT_MS).contains(&wait_ms) {
+            return Err(throttled(wait_ms));
+        }
+        let call = Call::post(&self.url, json!({ "token": token, "audience": self.audience }));
+        let call = call.secret_header("X-Moltbook-App-Key", &self.app_key).hiding(&token.into());
+        let reply = self.service.once(&call).map_err(|cause| AuthError::outage(SERVICE, &cause))?;
+
+        let is_throttled = reply.status() == 429 || reply.code().as_deref() == Some("rate_limit_exceeded");
+        let wait_ms = if is_throttled {
+            reply.retry_after_secs().map_or(60_000, |secs| millis(u32::try_from(secs).unwrap_or(u32::MAX)))
+        } else {
+            reply
+                .quota()
+                .and_then(|quota| quota.spent_until_ms())
+                .map_or(0, |until_ms| until_ms.saturating_sub(SystemClock.now_ms()))
+        };
+        self.quota_spent_until_ms.fetch_max(now_ms.saturating_add(wait_ms.min(LONGEST_WAIT_MS)), Relaxed);
+        if is_throttled {
+            log::warn!("{SERVICE} is throttling this service");
+            return Err(throttled(wait_ms).with_upstream_code(reply.code()));
+        }
+
+        let fresh_ms = self.fresh_ms.min(left_ms);
+        Ok(Fetched { value: Arc::new(verdict(&reply)?), fresh_ms, stale_ms: self.stale_ms.min(left_ms - fresh_ms) })
+    }
+}
+
+impl Scheme for Moltbook {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn entrances(&self) -> Vec<Entrance> {
+        let audience = self.audience.as_deref().map(|name| format!(" for the audience {}", markdown_code(name)));
+        let instructions = format!(
+            "Get an identity token{} from Moltbook's `POST /api/v1/agents/me/identity-token`, and send it in `{HEADER}`. \
+             Never send your Moltbook API key here.",
+            audience.unwrap_or_default()
+        );
+        vec![Entrance::new(NAME, SERVICE, HEADER, instructions)]
+    }
+
+    fn header_names(&self) -> Option<Vec<&str>> {
+        Some(vec!["x-moltbook-identity"])
+    }
+
+    fn find(&self, context: &Context<'_>) -> Option<Slot> {
+        context.has_header(HEADER).then_some(Slot::Moltbook)
+    }
+
+    fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
+        let token = context.required_header(HEADER)?;
+        let claims =
+            unverified_claims(token).ok_or_else(|| AuthError::malformed("a Moltbook identity token is a JWT"))?;
+        // The expiry is believed only to shorten the life of a verdict that Moltbook gives.
+        let now_ms = context.now_ms();
+        let stated_ms =
+            claims.get("exp").and_then(|exp| exp.as_f64()).map(|exp| ((exp * 1000.0) as i64).saturating_sub(now_ms));
+        let left_ms = stated_ms.unwrap_or(TOKEN_LIFETIME_MS).clamp(0, TOKEN_LIFETIME_MS);
+        let verdict =
+            self.verdicts.get(&base64url(sha256(token)), &context.access, || self.ask(token, left_ms, now_ms))?;
+        Ok(Proven::new(Arc::clone(&verdict.value), None))
+    }
+}
+
+/// Only `valid: true` admits. Neither `success` nor the status says whether the token is good.
+fn verdict(reply: &Reply) -> Result<Facts, AuthError> {
+    let outage = |cause: Error| AuthError::outage(SERVICE, &cause);
+    let (status, body) = (reply.status(), &reply.json);
+    if body["valid"] != true {
+        let refuses = body["valid"] == false || body["success"] == false && status >= 400;
+        return Err(match refusal(reply.code().as_deref(), refuses) {
+            Some(error) if matches!(status, 200..=299 | 400..=499) => error.with_upstream_code(reply.code()),
+            _ => outage(reply.refusal()),
+        });
+    }
+    let profile: Profile = reply.parse(&body["agent"]).map_err(outage)?;
+    if !(200..300).contains(&status) || profile.id.is_empty() {
+        return Err(outage(reply.nonsense("it calls the token valid, but is no whole answer")));
+    }
+    let handle = profile.owner.as_ref().filter(|_| profile.is_claimed).and_then(|owner| owner.x_handle.as_deref());
+    let (id, owner, karma) = (profile.id.clone(), Owner::vouched(handle), profile.karma.map(|karma| karma as f64));
+    Ok(Facts::new(NAME, &id, move || json!({ "profile": profile })).owned_by(owner).reputed(karma))
+}
+
+fn refusal(code: Option<&str>, refuses: bool) -> Option<AuthError> {
+    let (code, message) = match code {
+        Some("missing_app_key" | "invalid_app_key") => return Some(AuthError::own_key_refused(SERVICE)),
+        Some("identity_token_expired") => (AuthCode::Expired, "the identity token has expired; get a new one"),
+        Some("agent_not_found") => (AuthCode::UnknownAgent, "this bot no longer exists"),
+        Some("agent_deactivated") => (AuthCode::Deactivated, "this bot has been deactivated"),
+        Some("audience_required" | "audience_mismatch") => {
+            (AuthCode::WrongAudience, "the identity token is for another audience")
+        }
+        _ if refuses || code == Some("invalid_token") => {
+            (AuthCode::InvalidCredentials, "Moltbook refused the token; get a new one")
+        }
+        _ => return None,
+    };
+    Some(AuthError::new(code, message))
+}
+
+fn throttled(wait_ms: i64) -> AuthError {
+    AuthError::unavailable("this service has used up its Moltbook quota; try again shortly", ceil_secs(wait_ms))
+}

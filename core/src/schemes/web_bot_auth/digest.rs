@@ -1,0 +1,40 @@
+//! `Content-Digest` (RFC 9530).
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use sha2::{Digest, Sha256, Sha512};
+
+use super::base::{bare_item, dictionary};
+use crate::{AuthCode, AuthError};
+
+pub(super) const HEADER: &str = "content-digest";
+
+pub(super) fn of(body: &[u8]) -> String {
+    format!("sha-256=:{}:", STANDARD.encode(Sha256::digest(body)))
+}
+
+/// Checks every digest that the signature covers: the member `only`, or else the whole header.
+pub(super) fn check(header: &str, only: Option<&str>, body: &[u8]) -> Result<(), AuthError> {
+    let mut checked = false;
+    for (name, entry) in
+        dictionary(HEADER, header)?.iter().filter(|(name, _)| only.is_none_or(|only| only == name.as_str()))
+    {
+        let actual = match name.as_str() {
+            "sha-256" => Sha256::digest(body).to_vec(),
+            "sha-512" => Sha512::digest(body).to_vec(),
+            _ => continue,
+        };
+        if bare_item(entry).and_then(|item| item.as_byte_sequence()) != Some(&actual) {
+            return Err(AuthError::new(
+                AuthCode::WrongBinding,
+                "the body is not the one that Content-Digest describes",
+            ));
+        }
+        checked = true;
+    }
+    if checked {
+        Ok(())
+    } else {
+        Err(AuthError::new(AuthCode::Unsupported, "Content-Digest must use sha-256 or sha-512"))
+    }
+}

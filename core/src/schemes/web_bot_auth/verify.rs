@@ -1,0 +1,220 @@
+//! Verifying a signed request.
+
+use std::collections::BTreeMap;
+
+use serde_json::json;
+use sfv::{Dictionary, FieldType, InnerList, Item, ListEntry, Parser};
+
+use super::base::{Message, bare_item, components, dictionary, text, text_parameter};
+use super::{Config, NAME, TAG, algorithm, digest, directory_url};
+use crate::clock::{ceil_secs, check_age, millis};
+use crate::context::Context;
+use crate::encoding::{markdown_code, quoted};
+use crate::identity::Facts;
+use crate::jose::{KeySource, KeySources};
+use crate::net::Stop;
+use crate::schemes::{Entrance, Proven, Scheme, Slot};
+use crate::store::{self, SingleUse};
+use crate::{AuthCode, AuthError, Error, PublicKey};
+
+/// An agent and the proxies on its way each add one.
+const MAX_SIGNATURES: usize = 8;
+/// The thumbprints of RFC 9421's Ed25519 and RSA-PSS examples, which the drafts and many tutorials sign with.
+const TEST_KEYS: [&str; 2] =
+    ["poqkLGiymh_W0uP6PZFw-dvez3QJT5SolqXBCW38r0U", "oD0HwocPBSfpNy5W3bpJeyFGY_IQ_YpqxSjQ3Yd-CLA"];
+
+pub(crate) struct WebBotAuth {
+    by_directory: BTreeMap<String, Agent>,
+}
+
+struct Agent {
+    config: Config,
+    keys: KeySource,
+}
+
+impl WebBotAuth {
+    pub(crate) fn new(entries: &[Config], keys: &KeySources) -> Result<Self, Error> {
+        let mut by_directory = BTreeMap::new();
+        for config in entries {
+            let directory = directory_url(&config.agent)
+                .ok_or_else(|| Error::config("`agent` is required, as a URL such as https://bot.example.com"))?;
+            let url = config.jwks_url.as_deref().or(config.jwks.is_none().then_some(&directory));
+            let keys = keys
+                .source(&config.agent, url, config.jwks.as_ref())
+                .map_err(|error| error.within(quoted(&config.agent)))?;
+            if by_directory.insert(directory, Agent { config: config.clone(), keys }).is_some() {
+                return Err(Error::config(format!("the agent {} is listed twice", quoted(&config.agent))));
+            }
+        }
+        Ok(Self { by_directory })
+    }
+
+    fn verify_one(
+        &self,
+        label: &str,
+        covered: &InnerList,
+        signatures: &Dictionary,
+        context: &Context<'_>,
+    ) -> Result<Proven, Stop> {
+        let agent = directory_url(&named_agent(label, covered, context)?).and_then(|url| self.by_directory.get(&url));
+        let agent =
+            agent.ok_or_else(|| AuthError::new(AuthCode::UnknownAgent, "this Signature-Agent is not trusted here"))?;
+        if components(covered, "@authority").chain(components(covered, "@target-uri")).next().is_none() {
+            return Err(AuthError::malformed("the signature must cover @authority or @target-uri").into());
+        }
+        let (created_ms, expires_ms) = agent.check_times(covered, context.now_ms())?;
+        let keyid = text_parameter(&covered.params, "keyid")
+            .ok_or_else(|| AuthError::malformed("the signature needs a keyid"))?;
+        let nonce = covered
+            .params
+            .get("nonce")
+            .map(|nonce| text(nonce).ok_or_else(|| AuthError::malformed("the nonce must be a string")));
+        let nonce = nonce.transpose()?;
+        let signature = signatures.get(label).and_then(bare_item).and_then(|item| item.as_byte_sequence());
+        let signature =
+            signature.ok_or_else(|| AuthError::malformed("Signature has no bytes under Signature-Input's label"))?;
+
+        let header = |name: &str| context.joined_header(name);
+        let base = Message { method: &context.request.method, target: &context.target(), header: &header }
+            .signature_base(covered)?;
+        let key = agent.key(keyid, context)?;
+        let stated = covered.params.get("alg").map(text);
+        let fitting = algorithm(key.key_type()).filter(|(_, name)| stated.is_none_or(|stated| stated == Some(name)));
+        let unsupported =
+            || AuthError::new(AuthCode::Unsupported, "alg must be ed25519 or rsa-pss-sha512, and fit the key");
+        key.verify(fitting.ok_or_else(unsupported)?.0, base.as_bytes(), signature)?;
+        for component in components(covered, digest::HEADER) {
+            digest::check(
+                &header(digest::HEADER)?.unwrap_or_default(),
+                text_parameter(&component.params, "key"),
+                context.body()?,
+            )?;
+        }
+
+        let name = &agent.config.agent;
+        let single_use = nonce.map(|nonce| SingleUse {
+            key: store::key(&[NAME.as_bytes(), name.as_bytes(), nonce.as_bytes()]),
+            expires_ms,
+        });
+        let (keyid, items) = (keyid.to_owned(), covered.items.clone());
+        let claims = move || {
+            let covered: Vec<_> = items.iter().map(|item| item.serialize().replace('"', "")).collect();
+            json!({ "keyid": keyid, "created": created_ms / 1000, "expires": expires_ms / 1000, "covered": covered })
+        };
+        Ok(Proven::new(Facts::new(NAME, name, claims), single_use))
+    }
+}
+
+impl Agent {
+    fn check_times(&self, covered: &InnerList, now_ms: i64) -> Result<(i64, i64), AuthError> {
+        let moment = |name: &str| {
+            let secs = covered.params.get(name).and_then(|value| value.as_integer());
+            secs.map(|secs| i64::from(secs) * 1000)
+                .ok_or_else(|| AuthError::malformed(format!("the signature needs {name}, in Unix seconds")))
+        };
+        let (created_ms, expires_ms) = (moment("created")?, moment("expires")?);
+        if now_ms > expires_ms {
+            return Err(AuthError::new(
+                AuthCode::Expired,
+                format!("the signature expired {} s ago; sign again", ceil_secs(now_ms - expires_ms)),
+            ));
+        }
+        let most = self.config.max_lifetime_secs;
+        if !(0..=millis(most)).contains(&(expires_ms - created_ms)) {
+            return Err(AuthError::malformed(format!("expires must be after created, by at most {most} s")));
+        }
+        check_age("the signature", created_ms, millis(most), millis(self.config.clock_skew_secs), now_ms)?;
+        Ok((created_ms, expires_ms))
+    }
+
+    /// By a thumbprint computed here: directories leave `kid` out, or get it wrong.
+    fn key(&self, keyid: &str, context: &Context<'_>) -> Result<PublicKey, Stop> {
+        let unknown = |why: &str| AuthError::new(AuthCode::UnknownKey, why);
+        if TEST_KEYS.contains(&keyid) && !self.config.allow_test_keys {
+            return Err(unknown("this is a published test key, which anyone can sign with").into());
+        }
+        self.keys.search(
+            &context.access,
+            |_| true,
+            |set| {
+                let key = set.by_thumbprint(keyid).filter(|key| key.valid_ms.contains(&context.now_ms()));
+                key.map(|key| key.public.clone())
+                    .ok_or_else(|| unknown("the agent's directory has no current key whose thumbprint is keyid"))
+            },
+        )
+    }
+}
+
+impl Scheme for WebBotAuth {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn entrances(&self) -> Vec<Entrance> {
+        let agents: String =
+            self.by_directory.values().map(|agent| format!("\n- {}", markdown_code(&agent.config.agent))).collect();
+        let instructions = format!(
+            "Sign the request with Web Bot Auth (RFC 9421), covering `@authority` and `signature-agent`. These agents are trusted:\n{agents}"
+        );
+        vec![Entrance::new(NAME, "Signature", "Signature-Input", instructions)]
+    }
+
+    fn header_names(&self) -> Option<Vec<&str>> {
+        None
+    }
+
+    fn find(&self, context: &Context<'_>) -> Option<Slot> {
+        let slot = |input: &str| if input.contains(TAG) { Slot::Signature } else { Slot::Leftover };
+        context.request.values("Signature-Input").map(slot).min()
+    }
+
+    /// The first good signature of a trusted agent admits. Failing that, the most telling refusal is given.
+    fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
+        let parse = |name: &str| dictionary(name, &context.joined_header(name)?.unwrap_or_default());
+        let (inputs, signatures) = (parse("Signature-Input")?, parse("Signature")?);
+        if inputs.len() > MAX_SIGNATURES {
+            return Err(AuthError::malformed(format!("a request may have at most {MAX_SIGNATURES} signatures")).into());
+        }
+        let mut refusals = Vec::new();
+        for (label, entry) in &inputs {
+            let ListEntry::InnerList(covered) = entry else { continue };
+            if text_parameter(&covered.params, "tag") == Some(TAG) {
+                match self.verify_one(label.as_str(), covered, &signatures, context) {
+                    Err(Stop::Refused(error)) => refusals.push(error),
+                    decided => return decided,
+                }
+            }
+        }
+        let telling =
+            refusals.into_iter().min_by_key(|error| (error.status() < 500, error.code() == AuthCode::UnknownAgent));
+        Err(telling.unwrap_or_else(|| AuthError::malformed("no signature has tag=\"web-bot-auth\"")).into())
+    }
+
+    fn reads_body(&self, context: &Context<'_>, slot: Option<Slot>) -> bool {
+        slot.is_some() && context.request.values("Signature-Input").any(|input| input.contains(digest::HEADER))
+    }
+
+    fn key_sources(&self) -> Vec<&KeySource> {
+        self.by_directory.values().map(|agent| &agent.keys).collect()
+    }
+}
+
+/// The agent that a signature covers, in whichever form `Signature-Agent` takes.
+fn named_agent(label: &str, covered: &InnerList, context: &Context<'_>) -> Result<String, AuthError> {
+    let header = context
+        .joined_header("Signature-Agent")?
+        .ok_or_else(|| AuthError::malformed("the Signature-Agent header is missing"))?;
+    // A proxy's signature may cover the agent's member beside its own, which then bears its label.
+    let keys: Vec<_> = components(covered, "signature-agent").map(|item| text_parameter(&item.params, "key")).collect();
+    let key = keys.iter().find(|key| **key == Some(label)).or(keys.first());
+    let key = key.ok_or_else(|| AuthError::malformed("the signature must cover signature-agent"))?;
+
+    let named = if header.starts_with('"') {
+        Parser::new(&header).parse::<Item>().ok().and_then(|item| text(&item.bare_item).map(str::to_owned))
+    } else {
+        let members = dictionary("Signature-Agent", &header)?;
+        let only = || members.first().filter(|_| key.is_none() && members.len() == 1).map(|(_, entry)| entry);
+        members.get(key.unwrap_or(label)).or_else(only).and_then(bare_item).and_then(text).map(str::to_owned)
+    };
+    named.ok_or_else(|| AuthError::malformed("Signature-Agent must give the agent's URL as a string"))
+}

@@ -1,0 +1,236 @@
+//! Reads settings and replies into their types, with errors that name the key and never quote a value.
+//!
+//! serde's own messages repeat the offending value, which may be a secret, and know one spelling of a key.
+
+use std::fmt;
+
+use serde::de::value::{MapDeserializer, SeqDeserializer};
+use serde::de::{self, DeserializeOwned, Deserializer, Expected, IntoDeserializer, Unexpected, Visitor};
+use serde_json::Value;
+
+use crate::Error;
+use crate::encoding::quoted;
+
+/// How the caller spells keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Spelling {
+    /// `base_url`, as in files and Python.
+    Snake,
+    /// `baseUrl`, as in Node.
+    Camel,
+    /// Either, and unknown keys are passed over, as a hosted service's reply needs.
+    Vendor,
+}
+
+impl Spelling {
+    /// A field's name in this spelling.
+    pub fn of(self, field: &str) -> String {
+        if self != Self::Camel {
+            return field.to_owned();
+        }
+        let mut words = field.split('_');
+        let first = words.next().unwrap_or_default().to_owned();
+        words.fold(first, |name, word| {
+            let (initial, rest) = word.split_at_checked(1).unwrap_or_default();
+            name + &initial.to_uppercase() + rest
+        })
+    }
+}
+
+/// Reads `value`, known to the caller as `name`. An unknown key is an error, and a null member is an absent one.
+pub fn from_value<T: DeserializeOwned>(value: &Value, name: &str, spelling: Spelling) -> Result<T, Error> {
+    let root = Setting { value, path: name.to_owned(), spelling };
+    T::deserialize(root).map_err(|problem| match problem.path.as_deref() {
+        None | Some("") => Error::config(problem.text),
+        Some(path) => Error::config(problem.text).within(path),
+    })
+}
+
+struct Setting<'a> {
+    value: &'a Value,
+    path: String,
+    spelling: Spelling,
+}
+
+impl<'a> Setting<'a> {
+    fn child(&self, value: &'a Value, step: fmt::Arguments<'_>) -> Self {
+        let path = format!("{}{step}", self.path);
+        Self { value, path: path.trim_start_matches('.').to_owned(), spelling: self.spelling }
+    }
+
+    fn locate<T>(&self, result: Result<T, Problem>) -> Result<T, Problem> {
+        result.map_err(|mut problem| {
+            if let Some(field) = problem.missing.take() {
+                problem.text = format!("`{}` is required", self.spelling.of(field));
+            }
+            problem.path.get_or_insert_with(|| self.path.clone());
+            problem
+        })
+    }
+
+    fn field(&self, key: &str, fields: &'static [&'static str]) -> Result<Option<&'static str>, Problem> {
+        match fields.iter().find(|field| self.spelling.of(field) == key) {
+            Some(field) => Ok(Some(field)),
+            None if self.spelling == Spelling::Vendor => {
+                Ok(fields.iter().copied().find(|field| Spelling::Camel.of(field) == Spelling::Camel.of(key)))
+            }
+            None => Err(unknown(key, fields.iter().map(|field| self.spelling.of(field)))),
+        }
+    }
+
+    /// Numbers and booleans that came through an environment variable are text.
+    fn deserialize_scalar<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+        let parsed = self.value.as_str().and_then(|text| serde_json::from_str::<Value>(text).ok());
+        let value = parsed.as_ref().filter(|value| value.is_number() || value.is_boolean()).unwrap_or(self.value);
+        Setting { value, ..self }.deserialize_any(visitor)
+    }
+}
+
+macro_rules! scalars {
+    ($($method:ident)*) => {$(
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+            self.deserialize_scalar(visitor)
+        }
+    )*};
+}
+
+impl<'de> Deserializer<'de> for Setting<'_> {
+    type Error = Problem;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+        self.locate(match self.value {
+            Value::Null => visitor.visit_unit(),
+            Value::Bool(value) => visitor.visit_bool(*value),
+            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
+                (Some(value), _) => visitor.visit_u64(value),
+                (_, Some(value)) => visitor.visit_i64(value),
+                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
+            },
+            Value::String(text) => visitor.visit_str(text),
+            Value::Array(items) => {
+                let items = items.iter().enumerate().map(|(index, item)| self.child(item, format_args!("[{index}]")));
+                visitor.visit_seq(SeqDeserializer::new(items))
+            }
+            Value::Object(members) => {
+                let members =
+                    members.iter().map(|(key, value)| (key.as_str(), self.child(value, format_args!(".{key}"))));
+                visitor.visit_map(MapDeserializer::new(members))
+            }
+        })
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        fields: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Problem> {
+        let Value::Object(members) = self.value else {
+            return self.locate(Err(de::Error::custom("expected a table of settings, such as {}")));
+        };
+        let mut known = Vec::new();
+        for (key, value) in members {
+            let field = self.locate(self.field(key, fields))?;
+            let is_new = |field: &&str| known.iter().all(|(seen, _)| seen != field);
+            if let Some(field) = field.filter(|field| !value.is_null() && is_new(field)) {
+                known.push((field, self.child(value, format_args!(".{key}"))));
+            }
+        }
+        self.locate(visitor.visit_map(MapDeserializer::new(known.into_iter())))
+    }
+
+    /// Vendors write ids and times as numbers too.
+    fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+        match self.value {
+            Value::Number(number) if self.spelling == Spelling::Vendor => visitor.visit_string(number.to_string()),
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    /// One item stands for a list of one.
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+        if self.value.is_array() {
+            return self.deserialize_any(visitor);
+        }
+        visitor.visit_seq(SeqDeserializer::new(std::iter::once(self)))
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+        if self.value.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        _: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Problem> {
+        self.locate(visitor.visit_enum(self.value.as_str().unwrap_or_default().into_deserializer()))
+    }
+
+    scalars!(deserialize_bool deserialize_u16 deserialize_u32 deserialize_u64 deserialize_i64 deserialize_f64);
+
+    serde::forward_to_deserialize_any! {
+        i8 i16 i32 u8 f32 char str bytes byte_buf unit unit_struct newtype_struct tuple
+        tuple_struct map identifier ignored_any
+    }
+}
+
+impl IntoDeserializer<'_, Problem> for Setting<'_> {
+    type Deserializer = Self;
+
+    fn into_deserializer(self) -> Self {
+        self
+    }
+}
+
+#[derive(Debug, Default)]
+struct Problem {
+    text: String,
+    path: Option<String>,
+    missing: Option<&'static str>,
+}
+
+impl de::Error for Problem {
+    fn custom<T: fmt::Display>(text: T) -> Self {
+        Self { text: text.to_string(), ..Self::default() }
+    }
+
+    fn invalid_type(_: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        let wanted = expected.to_string();
+        let plain = match wanted.as_str() {
+            "u16" | "u32" | "u64" | "usize" => "a whole number, zero or more",
+            "i64" => "a whole number",
+            "f64" => "a number",
+            "a boolean" => "true or false",
+            other => other,
+        };
+        Self::custom(format_args!("expected {plain}"))
+    }
+
+    fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        Self::invalid_type(found, expected)
+    }
+
+    fn unknown_variant(_: &str, expected: &'static [&'static str]) -> Self {
+        Self::custom(format_args!("expected one of {}", expected.join(", ")))
+    }
+
+    fn missing_field(field: &'static str) -> Self {
+        Self { missing: Some(field), ..Self::default() }
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Problem {}
+
+fn unknown(key: &str, known: impl Iterator<Item = String>) -> Problem {
+    let likeness = |name: &String| strsim::jaro_winkler(key, name);
+    let nearest = known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
+    de::Error::custom(format_args!("unknown key {}; did you mean `{nearest}`?", quoted(key)))
+}

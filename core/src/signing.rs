@@ -1,0 +1,68 @@
+//! The agent's side: anything that can put a credential on a request.
+
+use std::fmt;
+
+use crate::encoding::header_value;
+use crate::{Error, Secret};
+
+/// Header names and values.
+pub type Headers = Vec<(String, String)>;
+
+/// Makes the headers that authenticate one attempt at one request.
+pub trait RequestSigner: Send + Sync {
+    /// Call it again for a retry: most credentials work once. `body` is empty when there is none.
+    fn headers(&self, method: &str, url: &str, body: &[u8]) -> Result<Headers, Error>;
+
+    /// Whether the headers depend on the body, so that a streamed one has to be read first.
+    fn signs_body(&self) -> bool {
+        false
+    }
+}
+
+/// A credential that is the same on every request.
+#[derive(Clone)]
+pub struct StaticCredential {
+    header: String,
+    value: Secret,
+}
+
+impl StaticCredential {
+    /// `Authorization: Bearer`, for an access token or an auth.md credential.
+    pub fn bearer(token: &Secret) -> Result<Self, Error> {
+        Self::header("Authorization", &format!("Bearer {}", token.expose()).into())
+    }
+
+    /// An API key in the header that `[api_keys]` reads by default.
+    pub fn api_key(key: &Secret) -> Result<Self, Error> {
+        Self::header(API_KEY_HEADER, key)
+    }
+
+    /// A key in a header of the service's choosing.
+    pub fn header(name: &str, value: &Secret) -> Result<Self, Error> {
+        check_header_name(name)?;
+        header_value(name, value.expose())?;
+        Ok(Self { header: name.to_owned(), value: value.clone() })
+    }
+}
+
+impl RequestSigner for StaticCredential {
+    fn headers(&self, _: &str, _: &str, _: &[u8]) -> Result<Headers, Error> {
+        Ok(vec![(self.header.clone(), self.value.expose().to_owned())])
+    }
+}
+
+impl fmt::Debug for StaticCredential {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "StaticCredential({})", self.header)
+    }
+}
+
+/// MLM Platform's, which `[api_keys]` follows.
+pub(crate) const API_KEY_HEADER: &str = "x-tenant-api-key";
+
+pub(crate) fn check_header_name(name: &str) -> Result<(), Error> {
+    if !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)) {
+        return Ok(());
+    }
+    Err(Error::input("a header's name is made of letters, digits, hyphens and underscores"))
+}

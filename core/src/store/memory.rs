@@ -1,0 +1,168 @@
+//! The store of one process.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::{GRACE_MS, Key, Outcome, SingleUse, Store, Usage, Window};
+use crate::AuthError;
+use crate::clock::{self, millis};
+use crate::process::lock;
+
+/// A full store has 12,000 records to a shard, so a sweep or a rehash holds its lock for well under a millisecond.
+const SHARDS: usize = 256;
+const SWEEP_EVERY_SECS: u32 = 10;
+
+pub(super) struct MemoryStore {
+    credentials: Vec<Mutex<Shard<()>>>,
+    windows: Vec<Mutex<Shard<Count>>>,
+    /// Keyed at random, so that nobody can aim records at one shard.
+    placement: RandomState,
+    records: AtomicUsize,
+    max_records: usize,
+}
+
+#[derive(Default)]
+struct Shard<T> {
+    /// Each with the second at which it can be forgotten.
+    records: HashMap<Key, (u32, T)>,
+    swept_secs: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Count {
+    requests: u32,
+    /// How long before the record's own second the window ends.
+    early_ms: u16,
+}
+
+impl MemoryStore {
+    pub(super) fn new(max_records: usize) -> Self {
+        Self {
+            credentials: (0..SHARDS).map(|_| Mutex::default()).collect(),
+            windows: (0..SHARDS).map(|_| Mutex::default()).collect(),
+            placement: RandomState::new(),
+            records: AtomicUsize::new(0),
+            max_records,
+        }
+    }
+
+    /// `None` when there is no room.
+    fn try_record(
+        &self,
+        agent: &str,
+        credential: Option<SingleUse>,
+        windows: &[Window],
+        now_ms: i64,
+    ) -> Option<Outcome> {
+        // Locked in this order everywhere. All of an agent's windows are in one shard.
+        let mut used = credential.map(|credential| (lock(&self.credentials[self.place(credential.key)]), credential));
+        let mut counts = (!windows.is_empty()).then(|| lock(&self.windows[self.place(agent)]));
+        let mut new_records = 0;
+
+        if let Some((shard, credential)) = &mut used {
+            self.sweep(shard, now_ms, SWEEP_EVERY_SECS);
+            match shard.records.get(&credential.key) {
+                Some((until, ())) if now_ms < millis(*until) => return Some(Outcome::Replayed),
+                Some(_) => {}
+                None => new_records += 1,
+            }
+        }
+        let mut usages = Vec::with_capacity(windows.len());
+        if let Some(shard) = &mut counts {
+            self.sweep(shard, now_ms, SWEEP_EVERY_SECS);
+            for window in windows {
+                new_records += usize::from(!shard.records.contains_key(&window.key));
+                let usage = shard.usage(window, now_ms);
+                let Some(remaining) = usage.remaining.checked_sub(1) else { return Some(Outcome::Limited(usage)) };
+                usages.push(Usage { remaining, ..usage });
+            }
+        }
+
+        let fits = |records: usize| Some(records + new_records).filter(|&total| total <= self.max_records);
+        self.records.fetch_update(Relaxed, Relaxed, fits).ok()?;
+        if let Some((shard, credential)) = &mut used {
+            shard.records.insert(credential.key, (ceil_secs(credential.expires_ms.saturating_add(GRACE_MS)), ()));
+        }
+        if let Some(shard) = &mut counts {
+            windows.iter().zip(&usages).for_each(|(window, usage)| shard.set_usage(window, *usage));
+        }
+        Some(Outcome::Recorded(usages.into_iter().min_by_key(|usage| usage.remaining)))
+    }
+
+    fn place(&self, name: impl std::hash::Hash) -> usize {
+        self.placement.hash_one(name) as usize % SHARDS
+    }
+
+    /// Forgets what has expired, unless that was done lately, and says how much it was.
+    fn sweep<T>(&self, shard: &mut Shard<T>, now_ms: i64, every_secs: u32) -> usize {
+        let now_secs = ceil_secs(now_ms);
+        if now_secs.abs_diff(shard.swept_secs) < every_secs {
+            return 0;
+        }
+        shard.swept_secs = now_secs;
+        let before = shard.records.len();
+        shard.records.retain(|_, (until, _)| now_ms < millis(*until));
+        let forgotten = before - shard.records.len();
+        if forgotten > 0 {
+            // Removal leaves markers that would make the table double at a steady load.
+            shard.records = shard.records.drain().collect();
+            self.records.fetch_sub(forgotten, Relaxed);
+        }
+        forgotten
+    }
+
+    /// Sweeps only until there is room for one request, so that no request pays for the whole store.
+    fn make_room(&self, needed: usize, now_ms: i64) {
+        let mut freed = 0;
+        for (credentials, windows) in self.credentials.iter().zip(&self.windows) {
+            freed += self.sweep(&mut lock(credentials), now_ms, 1);
+            freed += self.sweep(&mut lock(windows), now_ms, 1);
+            if freed >= needed {
+                return;
+            }
+        }
+    }
+}
+
+impl Store for MemoryStore {
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    fn record(
+        &self,
+        agent: &str,
+        credential: Option<SingleUse>,
+        windows: &[Window],
+        now_ms: i64,
+    ) -> Result<Outcome, AuthError> {
+        let outcome = self.try_record(agent, credential, windows, now_ms).or_else(|| {
+            self.make_room(windows.len() + 1, now_ms);
+            self.try_record(agent, credential, windows, now_ms)
+        });
+        // Forgetting a live record instead would let its credential in twice.
+        outcome.ok_or_else(|| AuthError::unavailable("the store of used credentials is full; try again shortly", 5))
+    }
+}
+
+impl Shard<Count> {
+    fn usage(&self, window: &Window, now_ms: i64) -> Usage {
+        let stored = self.records.get(&window.key);
+        let open = stored.map(|(until, count)| (count.requests, millis(*until) - i64::from(count.early_ms)));
+        let fresh = (0, now_ms.saturating_add(window.length_ms));
+        let (requests, reset_ms) = open.filter(|(_, reset_ms)| now_ms < *reset_ms).unwrap_or(fresh);
+        Usage { limit: window.requests, remaining: window.requests.saturating_sub(requests), reset_ms }
+    }
+
+    fn set_usage(&mut self, window: &Window, usage: Usage) {
+        let until = ceil_secs(usage.reset_ms);
+        let early_ms = u16::try_from(millis(until).saturating_sub(usage.reset_ms)).unwrap_or(0);
+        self.records.insert(window.key, (until, Count { requests: usage.limit - usage.remaining, early_ms }));
+    }
+}
+
+fn ceil_secs(ms: i64) -> u32 {
+    u32::try_from(clock::ceil_secs(ms)).unwrap_or(u32::MAX)
+}

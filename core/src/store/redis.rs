@@ -1,0 +1,144 @@
+//! The store that processes share through Redis or Valkey.
+
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use redis::{Client, Connection, RedisError, RedisResult, Script, ScriptInvocation, TlsCertificates};
+use rustls::crypto::CryptoProvider;
+
+use super::{GRACE_MS, Key, Outcome, SingleUse, Store, StoreConfig, Usage, Window};
+use crate::process::{PerProcess, lock};
+use crate::{AuthError, Error, Secret, files};
+
+/// As many as the bindings have workers for the store.
+const MAX_IDLE_CONNECTIONS: usize = 16;
+/// After a timeout, requests fail at once for this long, so that they do not each wait out their own.
+const PAUSE_AFTER_TIMEOUT: Duration = Duration::from_millis(500);
+
+type Reply = (String, u32, u32, i64);
+
+pub(super) struct RedisStore {
+    client: Client,
+    script: Script,
+    prefix: String,
+    timeout: Duration,
+    pool: PerProcess<Mutex<Pool>>,
+}
+
+#[derive(Default)]
+struct Pool {
+    idle: Vec<Connection>,
+    paused_until: Option<Instant>,
+}
+
+impl RedisStore {
+    pub(super) fn new(url: &Secret, config: &StoreConfig) -> Result<Self, Error> {
+        let url = url.expose();
+        if url.starts_with("rediss:") || url.starts_with("valkeys:") {
+            choose_tls_provider();
+        }
+        let client = match &config.ca_file {
+            Some(path) => {
+                let root_cert = Some(files::read_text(path)?.as_bytes().to_vec());
+                Client::build_with_tls(url, TlsCertificates { client_tls: None, root_cert })
+            }
+            None => Client::open(url),
+        };
+        // The library's own message can quote the URL, and so the password.
+        let expected =
+            "redis_url: expected redis://[:password@]host[:port][/db], or rediss:// for TLS and with ca_file";
+        Ok(Self {
+            client: client.ok().filter(|_| !url.ends_with("#insecure")).ok_or_else(|| Error::config(expected))?,
+            script: Script::new(include_str!("record.lua")),
+            prefix: config.key_prefix.clone(),
+            timeout: Duration::from_millis(config.timeout_ms.into()),
+            pool: PerProcess::new(),
+        })
+    }
+
+    fn name(&self, kind: &str, key: Key) -> String {
+        format!("{}{kind}:{}", self.prefix, hex::encode(key))
+    }
+
+    fn run(&self, call: &ScriptInvocation<'_>, pool: &Mutex<Pool>) -> RedisResult<Reply> {
+        let run_on = |mut connection: Connection| {
+            let reply = call.invoke::<Reply>(&mut connection)?;
+            let mut pool = lock(pool);
+            if pool.idle.len() < MAX_IDLE_CONNECTIONS {
+                pool.idle.push(connection);
+            }
+            RedisResult::Ok(reply)
+        };
+        let idle = lock(pool).idle.pop();
+        match idle.map(run_on) {
+            None => run_on(self.connect()?),
+            // Servers close idle connections. But if the first try did run, a replay now is only its own record.
+            Some(Err(cause)) if cause.is_connection_dropped() => {
+                Some(run_on(self.connect()?)?).filter(|(verdict, ..)| verdict != "replayed").ok_or(cause)
+            }
+            Some(reply) => reply,
+        }
+    }
+
+    fn connect(&self) -> RedisResult<Connection> {
+        let connection = self.client.get_connection_with_timeout(self.timeout)?;
+        connection.set_read_timeout(Some(self.timeout))?;
+        connection.set_write_timeout(Some(self.timeout))?;
+        Ok(connection)
+    }
+}
+
+impl Store for RedisStore {
+    fn is_remote(&self) -> bool {
+        true
+    }
+
+    fn record(
+        &self,
+        _: &str,
+        credential: Option<SingleUse>,
+        windows: &[Window],
+        now_ms: i64,
+    ) -> Result<Outcome, AuthError> {
+        let mut call = self.script.prepare_invoke();
+        for window in windows {
+            call.key(self.name("rate", window.key)).arg(window.requests).arg(window.length_ms);
+        }
+        if let Some(SingleUse { key, expires_ms }) = credential {
+            call.key(self.name("used", key)).arg(expires_ms.saturating_sub(now_ms).max(0).saturating_add(GRACE_MS));
+        }
+
+        let pool = self.pool.get(Mutex::default);
+        if lock(&pool).paused_until.is_some_and(|until| Instant::now() < until) {
+            return Err(down());
+        }
+        let (verdict, limit, remaining, left_ms) = self.run(&call, &pool).map_err(|cause| fail(&pool, &cause))?;
+        let usage = Usage { limit, remaining, reset_ms: now_ms.saturating_add(left_ms) };
+        match verdict.as_str() {
+            "recorded" => Ok(Outcome::Recorded((!windows.is_empty()).then_some(usage))),
+            "replayed" => Ok(Outcome::Replayed),
+            "limited" => Ok(Outcome::Limited(usage)),
+            _ => Err(down()),
+        }
+    }
+}
+
+fn fail(pool: &Mutex<Pool>, cause: &RedisError) -> AuthError {
+    log::warn!("Redis: {cause}");
+    // What broke one connection, such as a restart, has broken the idle ones too.
+    let paused_until = cause.is_timeout().then(|| Instant::now() + PAUSE_AFTER_TIMEOUT);
+    *lock(pool) = Pool { idle: Vec::new(), paused_until };
+    down()
+}
+
+fn down() -> AuthError {
+    AuthError::unavailable("the store of used credentials cannot be reached; try again shortly", 1)
+}
+
+/// The Redis client takes no provider, and rustls panics without a default when a program links two.
+fn choose_tls_provider() {
+    if CryptoProvider::get_default().is_none() {
+        // Losing a race to another thread leaves a default in place, which is all that is needed.
+        drop(rustls::crypto::aws_lc_rs::default_provider().install_default());
+    }
+}

@@ -1,0 +1,96 @@
+//! After a credential has passed: the policy, and last of all the record of its use.
+
+use std::sync::Arc;
+
+use super::Verifier;
+use crate::clock::{ceil_secs, millis};
+use crate::schemes::Proven;
+use crate::store::{self, Outcome, Usage, Window};
+use crate::{AuthCode, AuthError, Identity, Request};
+
+impl Verifier {
+    pub(super) fn admit(&self, proven: Proven, request: &Request) -> Result<Identity, AuthError> {
+        self.0.policy.check(&proven.facts)?;
+        request.policy.iter().try_for_each(|route| route.check(&proven.facts))?;
+
+        let windows = self.windows(&proven, request);
+        let mut identity = request.admitted.clone().unwrap_or_else(|| Identity {
+            facts: Arc::clone(&proven.facts),
+            verifier: self.0.id,
+            counted: Vec::new(),
+            headers: Vec::new(),
+        });
+        if proven.single_use.is_none() && windows.is_empty() {
+            return Ok(identity);
+        }
+
+        // A slow fetch may have outlasted the credential, and with it the record of an earlier use.
+        let now_ms = self.now_ms(request);
+        if proven.single_use.is_some_and(|credential| now_ms > credential.expires_ms) {
+            return Err(AuthError::new(
+                AuthCode::Expired,
+                "the credential expired while it was being checked; sign again",
+            ));
+        }
+        match self.0.store.record(identity.id(), proven.single_use, &windows, now_ms)? {
+            Outcome::Recorded(usage) => {
+                identity.counted.extend(windows.iter().map(|window| window.key));
+                identity.headers = usage.map_or(identity.headers, rate_limit_headers);
+                Ok(identity)
+            }
+            Outcome::Replayed => Err(proven.replayed.map_or_else(replayed, |own| own())),
+            Outcome::Limited(usage) => Err(rate_limited(usage, now_ms)),
+        }
+    }
+
+    /// A second guard on a request that has been admitted asks only whether the right text was signed.
+    pub(super) fn recall(&self, identity: &Identity, request: &Request) -> Result<Proven, AuthError> {
+        if identity.verifier != self.0.id {
+            return Err(AuthError::new(AuthCode::Misconfigured, "the request was admitted by another verifier"));
+        }
+        match (&identity.facts.signed_payload, &request.payload) {
+            (Some(signed), Some(wanted)) if **signed != *wanted.as_bytes() => Err(AuthError::new(
+                AuthCode::BadSignature,
+                "the signature is not over the payload that this route expects",
+            )),
+            _ => Ok(Proven::new(Arc::clone(&identity.facts), None)),
+        }
+    }
+
+    pub(super) fn needs_remote_store(&self, proven: &Proven, request: &Request) -> bool {
+        self.0.store.is_remote() && (proven.single_use.is_some() || !self.windows(proven, request).is_empty())
+    }
+
+    /// The rate limits that this request has yet to be counted against.
+    fn windows(&self, proven: &Proven, request: &Request) -> Vec<Window> {
+        let limits = [("verifier", Some(&self.0.policy)), ("route", request.policy.as_ref())];
+        let windows = limits.into_iter().filter_map(|(level, policy)| {
+            let limit = policy?.rate_limit()?;
+            let (requests, secs) = (limit.requests.to_be_bytes(), limit.per_secs.to_be_bytes());
+            let key =
+                store::key(&[level.as_bytes(), limit.name.as_bytes(), &requests, &secs, proven.facts.id.as_bytes()]);
+            Some(Window { key, requests: limit.requests, length_ms: millis(limit.per_secs) })
+        });
+        let counted = request.admitted.as_ref().map_or(&[][..], |identity| &identity.counted);
+        windows.filter(|window| !counted.contains(&window.key)).collect()
+    }
+}
+
+fn replayed() -> AuthError {
+    AuthError::new(AuthCode::Replayed, "this credential has been used; sign each request afresh")
+}
+
+fn rate_limited(usage: Usage, now_ms: i64) -> AuthError {
+    let wait_secs = ceil_secs(usage.reset_ms.saturating_sub(now_ms)).max(1);
+    let message = format!("this agent is over its limit of {} requests; try again in {wait_secs} s", usage.limit);
+    let error = AuthError::new(AuthCode::RateLimited, message).with_header("Retry-After", wait_secs.to_string());
+    rate_limit_headers(usage).into_iter().fold(error, |error, (name, value)| error.with_header(name, value))
+}
+
+fn rate_limit_headers(usage: Usage) -> Vec<(&'static str, String)> {
+    vec![
+        ("X-RateLimit-Limit", usage.limit.to_string()),
+        ("X-RateLimit-Remaining", usage.remaining.to_string()),
+        ("X-RateLimit-Reset", ceil_secs(usage.reset_ms).to_string()),
+    ]
+}

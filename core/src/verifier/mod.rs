@@ -1,0 +1,253 @@
+//! The front door: one request in, one identity or one refusal out.
+
+mod admission;
+mod builder;
+mod decision;
+mod discovery;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
+
+pub use builder::VerifierBuilder;
+use decision::Tally;
+pub use decision::{Counters, Decision};
+
+use crate::context::Context;
+use crate::net::{Access, Stop};
+use crate::schemes::{Proven, Scheme, Slot};
+use crate::store::Store;
+use crate::target::PublicUrl;
+use crate::{
+    AuthCode, AuthError, Clock, Config, Entrance, Error, Identity, KeySetReport, LimitsConfig, Policy, Request,
+};
+
+/// Admits agents. Make one and share it: it holds the caches and the record of used credentials.
+#[derive(Clone)]
+pub struct Verifier(Arc<Inner>);
+
+type Hook = Box<dyn Fn(&Decision) + Send + Sync>;
+
+struct Inner {
+    id: u64,
+    schemes: Vec<Box<dyn Scheme>>,
+    entrances: Vec<Entrance>,
+    policy: Policy,
+    store: Box<dyn Store>,
+    limits: LimitsConfig,
+    public_url: Option<PublicUrl>,
+    service_name: Option<String>,
+    discoverable: AtomicBool,
+    clock: Box<dyn Clock>,
+    hook: Option<Hook>,
+    tally: Tally,
+}
+
+/// How far a verification got without waiting.
+pub enum Attempt {
+    /// To the end.
+    Done(Decision),
+    /// To the point where it needs the network.
+    Pending(Box<Pending>),
+}
+
+/// The rest of a verification, to be finished on a thread that may wait.
+pub struct Pending {
+    verifier: Verifier,
+    request: Request,
+    started: Instant,
+    proven: Option<Proven>,
+}
+
+/// What a [`Pending`] waits for. Give each its own workers, so that a hung registry holds up no cached agent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    /// A hosted service.
+    Service,
+    /// Only the shared store.
+    Store,
+}
+
+/// What an adapter must add to a request before it is verified.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Needs {
+    /// The body. Read one byte past [`Verifier::max_body_bytes`] and no more.
+    pub body: bool,
+    /// The route's payload, if it names one.
+    pub payload: bool,
+}
+
+impl Verifier {
+    /// Checks the configuration. It starts no thread and fetches nothing.
+    pub fn new(config: Config) -> Result<Self, Error> {
+        Self::builder(config).build()
+    }
+
+    /// Reads a TOML or JSON configuration.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        Self::new(Config::from_file(path)?).map_err(|error| error.within(path.display()))
+    }
+
+    /// For a verifier with its own clock, transport or hook.
+    pub fn builder(config: Config) -> VerifierBuilder {
+        VerifierBuilder::new(config)
+    }
+
+    /// Verifies a request, waiting for the network if it must.
+    pub fn verify(&self, request: &Request) -> Result<Identity, AuthError> {
+        self.decide(request, Instant::now()).into_result()
+    }
+
+    /// Verifies as far as it can without waiting, so that an event loop can call it.
+    pub fn attempt(&self, request: Request) -> Attempt {
+        let started = Instant::now();
+        let context = self.context(&request, false);
+        let (scheme, proof) = self.prove(&context);
+        let proven = match proof {
+            Err(Stop::NeedsNetwork) => None,
+            Ok(proven) if self.needs_remote_store(&proven, &request) => Some(proven),
+            Ok(proven) => return Attempt::Done(self.conclude(&context, scheme, Ok(proven), started)),
+            Err(Stop::Refused(error)) => return Attempt::Done(self.conclude(&context, scheme, Err(error), started)),
+        };
+        Attempt::Pending(Box::new(Pending { verifier: self.clone(), request, started, proven }))
+    }
+
+    /// What is still missing from a request that has its headers, and perhaps its body.
+    pub fn needs(&self, request: &Request) -> Needs {
+        let context = self.context(request, false);
+        match self.choose(&context) {
+            Some((slot, scheme)) if slot != Slot::Leftover => {
+                Needs { body: scheme.reads_body(&context, Some(slot)), payload: scheme.takes_payload() }
+            }
+            _ => Needs { body: self.0.schemes.iter().any(|scheme| scheme.reads_body(&context, None)), payload: false },
+        }
+    }
+
+    /// The only headers that it reads, in lower case, so that a binding need copy no others. `None` is all.
+    pub fn header_names(&self) -> Option<Vec<String>> {
+        let per_scheme = self.0.schemes.iter().map(|scheme| scheme.header_names()).collect::<Option<Vec<_>>>()?;
+        Some(per_scheme.into_iter().flatten().chain(["authorization"]).map(str::to_owned).collect())
+    }
+
+    /// The longest body that it reads.
+    pub fn max_body_bytes(&self) -> usize {
+        self.0.limits.max_body_bytes
+    }
+
+    /// The ways in that are turned on.
+    pub fn entrances(&self) -> &[Entrance] {
+        &self.0.entrances
+    }
+
+    /// Fetches every key set ahead of the first request, and reports the keys that each holds and skips.
+    pub fn warm_up(&self) -> Vec<KeySetReport> {
+        let sources = self.0.schemes.iter().flat_map(|scheme| scheme.key_sources());
+        sources.map(|source| source.report(&Access::new(self.0.clock.now_ms(), true))).collect()
+    }
+
+    /// What it has decided so far.
+    pub fn counters(&self) -> Counters {
+        self.0.tally.read()
+    }
+
+    fn decide(&self, request: &Request, started: Instant) -> Decision {
+        let context = self.context(request, true);
+        let (scheme, proof) = self.prove(&context);
+        self.conclude(&context, scheme, proof.map_err(Stop::into_error), started)
+    }
+
+    fn context<'a>(&'a self, request: &'a Request, may_fetch: bool) -> Context<'a> {
+        let access = Access::new(self.now_ms(request), may_fetch);
+        Context { request, access, limits: &self.0.limits, public_url: self.0.public_url.as_ref() }
+    }
+
+    fn now_ms(&self, request: &Request) -> i64 {
+        request.now_ms.unwrap_or_else(|| self.0.clock.now_ms())
+    }
+
+    fn choose(&self, context: &Context<'_>) -> Option<(Slot, &dyn Scheme)> {
+        let found = self.0.schemes.iter().filter_map(|scheme| Some((scheme.find(context)?, &**scheme)));
+        found.min_by_key(|(slot, _)| *slot)
+    }
+
+    /// The first credential decides: a failure never falls through to another.
+    fn prove(&self, context: &Context<'_>) -> (Option<&'static str>, Result<Proven, Stop>) {
+        if let Some(identity) = &context.request.admitted {
+            return (Some(identity.scheme()), self.recall(identity, context.request).map_err(Stop::from));
+        }
+        if let Err(error) = context.header("Authorization") {
+            return (None, Err(error.into()));
+        }
+        match self.choose(context) {
+            Some((_, scheme)) => (Some(scheme.name()), scheme.verify(context)),
+            None => {
+                let headers: Vec<_> =
+                    self.0.entrances.iter().map(|way| format!("{} ({})", way.word, way.header)).collect();
+                let message = format!("no credential was sent; this service accepts {}", headers.join(", "));
+                (None, Err(AuthError::new(AuthCode::MissingCredentials, message).into()))
+            }
+        }
+    }
+
+    fn conclude(
+        &self,
+        context: &Context<'_>,
+        scheme: Option<&'static str>,
+        proof: Result<Proven, AuthError>,
+        started: Instant,
+    ) -> Decision {
+        let agent = proof.as_ref().ok().map(|proven| Arc::clone(&proven.facts));
+        let result = proof.and_then(|proven| self.admit(proven, context.request));
+        let decision = Decision {
+            scheme,
+            agent,
+            elapsed: started.elapsed(),
+            cache_hit: !context.access.has_fetched(),
+            repeats: context.request.admitted.is_some() && result.is_ok(),
+            result: result.map_err(|error| self.challenge(error, scheme, context)),
+        };
+        if !decision.repeats {
+            self.0.tally.count(&decision);
+            self.0.hook.iter().for_each(|hook| hook(&decision));
+        }
+        decision
+    }
+}
+
+impl fmt::Debug for Verifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.0.schemes.iter().map(|scheme| scheme.name()).collect();
+        write!(f, "Verifier({})", names.join(", "))
+    }
+}
+
+impl Pending {
+    /// What [`finish`](Self::finish) will wait for.
+    pub fn waits_for(&self) -> Wait {
+        if self.proven.is_some() { Wait::Store } else { Wait::Service }
+    }
+
+    /// Waits, and decides.
+    pub fn finish(self) -> Decision {
+        match self.proven {
+            Some(proven) => {
+                let context = self.verifier.context(&self.request, true);
+                self.verifier.conclude(&context, Some(proven.facts.scheme), Ok(proven), self.started)
+            }
+            None => self.verifier.decide(&self.request, self.started),
+        }
+    }
+
+    /// Refuses with 503, for a host that has no worker to spare.
+    pub fn shed(self) -> Decision {
+        let busy = AuthError::unavailable("too many requests are waiting on a dependency; try again shortly", 1);
+        let context = self.verifier.context(&self.request, true);
+        context.access.count_as_fetched();
+        let scheme = self.verifier.choose(&context).map(|(_, scheme)| scheme.name());
+        self.verifier.conclude(&context, scheme, Err(busy), self.started)
+    }
+}
