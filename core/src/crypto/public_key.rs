@@ -14,7 +14,7 @@ use secp256k1::{Message, ecdsa};
 use serde_json::Value;
 
 use super::key_file::{self, KeyFile, Structure};
-use super::{Algorithm, KeyType, jwk, sha256};
+use super::{Algorithm, KeyType, PrivateKey, jwk, sha256};
 use crate::encoding::base64url;
 use crate::json::{self, Object};
 use crate::{AuthCode, AuthError, Error, files};
@@ -45,6 +45,14 @@ impl PublicKey {
             KeyFile::Der(Structure::Spki, der) => Self::from_spki(&der),
             KeyFile::Der(..) => Err(private_in_place_of_public()),
         }
+    }
+
+    /// Reads a public key, or takes the public half of a private one.
+    pub fn of_either(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
+        if KeyFile::read(contents.as_ref())?.is_private() {
+            return Ok(PrivateKey::parse(contents)?.public_key().clone());
+        }
+        Self::parse(contents)
     }
 
     /// Reads a file as [`parse`](Self::parse) does.

@@ -1,0 +1,140 @@
+//! `doorward signup` and `doorward auth-md`.
+
+use clap::{Args, Subcommand};
+use doorward::auth_md::{Account, Client, Introspector, IntrospectorConfig, verify_webhook};
+use doorward::{ErrorKind, Secret};
+use serde_json::Map;
+
+use super::Network;
+use crate::terminal::{self, Outcome, secret};
+
+const CODE_TRIES: usize = 3;
+
+#[derive(Args)]
+pub(crate) struct Signup {
+    /// The app, its auth.md, or any URL of the service that answers 401
+    url: String,
+    /// Asked for if it is not given
+    #[arg(long, conflicts_with = "anonymous")]
+    email: Option<String>,
+    /// Stop at the anonymous credential
+    #[arg(long)]
+    anonymous: bool,
+    /// The agent's platform
+    #[arg(long)]
+    platform: Option<String>,
+    #[command(flatten)]
+    network: Network,
+}
+
+#[derive(Args)]
+#[command(after_help = "A token or a credential may be given as @FILE, or as - for standard input.")]
+pub(crate) struct AuthMd {
+    #[command(subcommand)]
+    call: Call,
+    /// A JSON object of more fields for the request
+    #[arg(long, global = true, value_name = "JSON")]
+    extra: Option<String>,
+    #[command(flatten)]
+    network: Network,
+}
+
+#[derive(Subcommand)]
+enum Call {
+    /// Show an app's endpoints
+    Discover { url: String },
+    /// Begin a sign-up
+    Register {
+        url: String,
+        #[arg(long)]
+        email: Option<String>,
+        #[arg(long)]
+        platform: Option<String>,
+    },
+    /// Have a code sent to an inbox
+    Claim { url: String, claim_token: String, email: String },
+    /// Complete a sign-up with that code
+    Complete { url: String, claim_token: String, code: String },
+    /// End a credential
+    Revoke { url: String, credential: String },
+    /// Sign up with an ID-JAG
+    Verified { url: String, id_jag: String },
+    /// Ask what a credential stands for, as the app's backend
+    Introspect {
+        url: String,
+        credential: String,
+        #[arg(long, env = "NOFORM_API_KEY", hide_env_values = true)]
+        api_key: String,
+    },
+    /// Check a webhook delivery's X-NoForm-Signature over its body
+    Webhook {
+        signature: String,
+        body: String,
+        #[arg(long, env = "NOFORM_WEBHOOK_SECRET", hide_env_values = true)]
+        secret: String,
+    },
+}
+
+impl Signup {
+    pub(super) fn run(self) -> Outcome {
+        let app = Client::discover(&self.url, &self.network.http())?;
+        eprintln!("Signing up to {:?}", app.endpoints().issuer);
+        let email = if self.anonymous { None } else { Some(self.email.map_or_else(|| terminal::prompt("Email"), Ok)?) };
+        let registration = app.register(email.as_deref(), self.platform.as_deref(), Map::new())?;
+        let Some((email, claim_token)) = email.zip(registration.claim_token.as_ref()) else {
+            return terminal::json(registration);
+        };
+
+        match claim(&app, claim_token, &email) {
+            Ok(mut account) => {
+                account.credential = account.credential.or(registration.credential);
+                account.login_url = account.login_url.or(registration.login_url);
+                terminal::json(account)
+            }
+            // The registration exists by now, and `auth-md claim` and `complete` can finish it.
+            Err(failure) => terminal::json(&registration).and(Err(failure)),
+        }
+    }
+}
+
+fn claim(app: &Client, claim_token: &Secret, email: &str) -> Outcome<Account> {
+    app.claim(claim_token, email, Map::new())?;
+    for _ in 0..CODE_TRIES {
+        match app.complete(claim_token, &terminal::prompt(&format!("The code sent to {email}"))?, Map::new()) {
+            Err(error) if error.kind() == ErrorKind::BadRequest => eprintln!("{error}"),
+            outcome => return Ok(outcome?),
+        }
+    }
+    Err("the code was wrong three times".into())
+}
+
+impl AuthMd {
+    pub(super) fn run(self) -> Outcome {
+        let (http, extra) = (self.network.http(), terminal::object(self.extra.as_deref())?);
+        let app = |url: &str| Client::discover(url, &http);
+        match self.call {
+            Call::Discover { url } => terminal::json(app(&url)?.endpoints()),
+            Call::Register { url, email, platform } => {
+                terminal::json(app(&url)?.register(email.as_deref(), platform.as_deref(), extra)?)
+            }
+            Call::Claim { url, claim_token, email } => Ok(app(&url)?.claim(&secret(&claim_token)?, &email, extra)?),
+            Call::Complete { url, claim_token, code } => {
+                terminal::json(app(&url)?.complete(&secret(&claim_token)?, &code, extra)?)
+            }
+            Call::Revoke { url, credential } => Ok(app(&url)?.revoke(&secret(&credential)?, extra)?),
+            Call::Verified { url, id_jag } => terminal::json(app(&url)?.sign_up_verified(&secret(&id_jag)?, extra)?),
+            Call::Introspect { url, credential, api_key } => {
+                let mut config = IntrospectorConfig::new(url, secret(&api_key)?);
+                config.http = http;
+                terminal::json(
+                    Introspector::new(&config)?
+                        .introspect(&secret(&credential)?)?
+                        .ok_or("the credential is not active")?,
+                )
+            }
+            Call::Webhook { signature, body, secret: key } => {
+                terminal::line(verify_webhook(&secret(&key)?, &terminal::bytes(&body)?, Some(&signature))?)
+            }
+        }
+    }
+}

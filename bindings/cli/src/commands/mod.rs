@@ -1,0 +1,93 @@
+//! The subcommands.
+
+mod auth_md;
+mod inspect;
+mod jose;
+mod keygen;
+mod mlauth;
+mod mlm;
+mod moltbook;
+mod sandbox;
+mod sign;
+mod verify;
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+use doorward::HttpConfig;
+
+use crate::terminal::Outcome;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Make an identity, a key or an API key
+    #[command(subcommand)]
+    Keygen(keygen::Keygen),
+    /// Print headers for `curl -H @-`, or a body for `curl --json @-`
+    #[command(subcommand)]
+    Sign(sign::Sign),
+    /// Decode a credential and say what is wrong with it
+    Inspect(inspect::Inspect),
+    /// Verify one request, or a stream of them
+    Verify(verify::Verify),
+    /// Build, check and convert keys and key sets
+    #[command(subcommand)]
+    Jwks(jose::Jwks),
+    /// Sign a JWT or an ID-JAG
+    Jwt(jose::Jwt),
+    /// Call the MLAuth registry
+    Mlauth(mlauth::Mlauth),
+    /// Get or check a Moltbook identity token
+    Moltbook(moltbook::Moltbook),
+    /// Sign a person up to an auth.md app, asking for the code in their inbox
+    Signup(auth_md::Signup),
+    /// Take single steps of the auth.md protocol
+    AuthMd(auth_md::AuthMd),
+    /// Call MLM Platform
+    Mlm(mlm::Mlm),
+    /// Run a stand-in for the hosted services on loopback
+    Sandbox(sandbox::Serve),
+}
+
+impl Command {
+    pub(crate) fn run(self) -> Outcome {
+        match self {
+            Self::Keygen(command) => command.run(),
+            Self::Sign(command) => command.run(),
+            Self::Inspect(command) => command.run(),
+            Self::Verify(command) => command.run(),
+            Self::Jwks(command) => command.run(),
+            Self::Jwt(command) => command.run(),
+            Self::Mlauth(command) => command.run(),
+            Self::Moltbook(command) => command.run(),
+            Self::Signup(command) => command.run(),
+            Self::AuthMd(command) => command.run(),
+            Self::Mlm(command) => command.run(),
+            Self::Sandbox(command) => command.run(),
+        }
+    }
+}
+
+#[derive(Args)]
+struct Network {
+    /// The longest that a call may take [default: 10]
+    #[arg(long, global = true, value_name = "SECS")]
+    timeout: Option<f64>,
+    /// Certificate authorities to trust beside the system's
+    #[arg(long, global = true, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+}
+
+impl Network {
+    fn http(&self) -> HttpConfig {
+        let mut http = HttpConfig::default();
+        http.timeout_secs = self.timeout.unwrap_or(http.timeout_secs);
+        http.ca_file.clone_from(&self.ca_file);
+        http
+    }
+}
+
+/// Reads a flag's value as the configuration would read it.
+fn setting<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, doorward::Error> {
+    doorward::internal::from_value(&text.into(), "", doorward::internal::Spelling::Snake)
+}

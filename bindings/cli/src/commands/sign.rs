@@ -1,0 +1,123 @@
+//! `doorward sign`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+use doorward::jwt::DpopSigner;
+use doorward::{Headers, PrivateKey, RequestSigner, agent_id, mlauth, web_bot_auth};
+
+use super::setting;
+use crate::terminal::{self, Outcome};
+
+#[derive(Subcommand)]
+pub(crate) enum Sign {
+    /// Headers over the body, or over the path if there is none; with --message, a JSON body
+    Mlauth {
+        #[command(flatten)]
+        request: Outgoing,
+        /// Print a JSON body with this signed message
+        #[arg(long, conflicts_with_all = ["url", "data", "payload"])]
+        message: Option<String>,
+        /// A JSON object of more fields for that body, which are not signed
+        #[arg(long, requires = "message", value_name = "JSON")]
+        fields: Option<String>,
+        /// Print headers over this text, for a route that names its payload
+        #[arg(long)]
+        payload: Option<String>,
+        /// [default: ~/.mlauth]
+        #[arg(long)]
+        dir: Option<PathBuf>,
+    },
+    /// An AgentID token, perhaps with its owner's proof
+    AgentId {
+        #[command(flatten)]
+        request: Outgoing,
+        /// token, proof, embedded or dpop
+        #[arg(long, default_value = "token", value_parser = setting::<agent_id::Form>)]
+        form: agent_id::Form,
+        /// [default: AGENT_ID_STATE_DIR or ~/.agent-id]
+        #[arg(long)]
+        dir: Option<PathBuf>,
+    },
+    /// An access token with a DPoP proof
+    Dpop {
+        #[command(flatten)]
+        request: Outgoing,
+        #[arg(long, value_name = "FILE")]
+        key: PathBuf,
+        /// The access token, @FILE or -; without one, only a proof for a token endpoint
+        #[arg(long)]
+        token: Option<String>,
+    },
+    /// An HTTP message signature
+    WebBotAuth {
+        #[command(flatten)]
+        request: Outgoing,
+        #[arg(long, value_name = "FILE")]
+        key: PathBuf,
+        /// The origin that serves the key directory
+        #[arg(long, value_name = "URL")]
+        agent: String,
+        /// string or dictionary
+        #[arg(long, default_value = "string", value_parser = setting::<web_bot_auth::Form>)]
+        form: web_bot_auth::Form,
+    },
+}
+
+/// A request, in curl's words.
+#[derive(Args)]
+pub(crate) struct Outgoing {
+    pub(super) url: Option<String>,
+    /// [default: GET, or POST with --data]
+    #[arg(short = 'X', long)]
+    method: Option<String>,
+    /// The body, @FILE or -; send the same bytes with curl's --data-binary
+    #[arg(short, long)]
+    data: Option<String>,
+}
+
+impl Outgoing {
+    pub(super) fn method(&self) -> &str {
+        self.method.as_deref().unwrap_or(if self.data.is_some() { "POST" } else { "GET" })
+    }
+
+    pub(super) fn body(&self) -> Outcome<Vec<u8>> {
+        self.data.as_deref().map_or(Ok(Vec::new()), terminal::bytes)
+    }
+
+    fn sign(&self, signer: &dyn RequestSigner) -> Outcome {
+        print(signer.headers(self.method(), self.url.as_deref().unwrap_or_default(), &self.body()?)?)
+    }
+}
+
+impl Sign {
+    pub(super) fn run(self) -> Outcome {
+        match self {
+            Self::Mlauth { request, message, fields, payload, dir } => {
+                let signer = mlauth::Signer::load(dir.as_deref())?;
+                match (message, payload) {
+                    (Some(message), _) => terminal::line(signer.body(&message, terminal::object(fields.as_deref())?)?),
+                    (_, Some(payload)) => print(signer.sign(payload)?.headers()),
+                    _ if request.url.is_none() && request.data.is_none() => {
+                        Err("give a URL, --data, --payload or --message".into())
+                    }
+                    _ => request.sign(&signer),
+                }
+            }
+            Self::AgentId { request, form, dir } => request.sign(&agent_id::Signer::load(dir.as_deref(), form)?),
+            Self::Dpop { request, key, token } => request.sign(&DpopSigner::new(
+                PrivateKey::from_file(key)?,
+                token.as_deref().map(terminal::secret).transpose()?,
+            )?),
+            Self::WebBotAuth { request, key, agent, form } => {
+                let mut config = web_bot_auth::SignerConfig::default();
+                config.form = form;
+                request.sign(&web_bot_auth::Signer::new(PrivateKey::from_file(key)?, &agent, config)?)
+            }
+        }
+    }
+}
+
+fn print(headers: Headers) -> Outcome {
+    headers.iter().try_for_each(|(name, value)| terminal::line(format_args!("{name}: {value}")))
+}

@@ -1,0 +1,102 @@
+//! `doorward verify`.
+
+use std::io::{self, BufRead, Read};
+use std::path::PathBuf;
+
+use clap::Args;
+use doorward::internal::{Spelling, from_value};
+use doorward::{AuthCode, AuthError, Identity, Request, Verifier};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::sign::Outgoing;
+use crate::terminal::{self, Outcome};
+
+/// Room for the headers beside a body that is at its limit and escaped throughout.
+const LINE_OVERHEAD_BYTES: usize = 8 << 20;
+
+#[derive(Args)]
+pub(crate) struct Verify {
+    /// The verifier's TOML or JSON file
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// Read one JSON request from each line, and answer each with one
+    #[arg(long, conflicts_with_all = ["url", "data", "header", "payload"], required_unless_present = "url")]
+    jsonl: bool,
+    #[command(flatten)]
+    request: Outgoing,
+    /// `Name: value`, or @FILE or - for several lines
+    #[arg(short = 'H', long)]
+    header: Vec<String>,
+    /// The text that an MLAuth agent must have signed
+    #[arg(long)]
+    payload: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Line {
+    method: String,
+    url: String,
+    #[serde(default)]
+    headers: Vec<(String, String)>,
+    #[serde(default)]
+    body: String,
+    payload: Option<String>,
+    now_ms: Option<i64>,
+}
+
+impl Verify {
+    pub(super) fn run(self) -> Outcome {
+        let verifier = Verifier::from_file(&self.config)?;
+        if self.jsonl {
+            return answer_lines(&verifier);
+        }
+        let mut request = Request::new(self.request.method(), self.request.url.as_deref().unwrap_or_default())
+            .body(self.request.body()?);
+        for argument in &self.header {
+            for line in terminal::text(argument)?.lines().filter(|line| !line.trim().is_empty()) {
+                let (name, value) = line.split_once(':').ok_or("a header must read `Name: value`")?;
+                request = request.header(name.trim(), value);
+            }
+        }
+        report(verifier.verify(&self.payload.into_iter().fold(request, Request::payload)))
+    }
+}
+
+pub(super) fn report(result: Result<Identity, AuthError>) -> Outcome {
+    terminal::line(format_args!("{:#}", verdict(&result)))?;
+    Ok(result.map(drop)?)
+}
+
+fn answer_lines(verifier: &Verifier) -> Outcome {
+    let most = verifier.max_body_bytes().saturating_mul(6).saturating_add(LINE_OVERHEAD_BYTES);
+    let mut input = io::stdin().lock();
+    let mut line = Vec::new();
+    while input.by_ref().take(most as u64).read_until(b'\n', &mut line)? > 0 {
+        let request = if line.len() == most && !line.ends_with(b"\n") {
+            input.skip_until(b'\n')?;
+            Err(AuthError::new(AuthCode::TooLarge, format!("the line is longer than {most} bytes")))
+        } else {
+            parse(&line).map_err(|why| AuthError::new(AuthCode::Malformed, format!("the line is not a request: {why}")))
+        };
+        terminal::line(verdict(&request.and_then(|request| verifier.verify(&request))))?;
+        line.clear();
+    }
+    Ok(())
+}
+
+fn parse(line: &[u8]) -> Outcome<Request> {
+    let json = serde_json::from_slice(line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line))?;
+    let Line { method, url, headers, body, payload, now_ms } = from_value(&json, "", Spelling::Snake)?;
+    let request = payload.into_iter().fold(Request::new(method, url).headers(headers).body(body), Request::payload);
+    Ok(now_ms.into_iter().fold(request, Request::at))
+}
+
+fn verdict(result: &Result<Identity, AuthError>) -> Value {
+    let (ok, mut verdict) = match result {
+        Ok(identity) => (true, json!({ "identity": identity })),
+        Err(error) => (false, json!(error)),
+    };
+    verdict["ok"] = ok.into();
+    verdict
+}

@@ -1,0 +1,85 @@
+//! Ready-made agents of every kind.
+
+use std::sync::Arc;
+
+use doorward::agent_id::{Form, OwnerSession};
+use doorward::jwt::DpopSigner;
+use doorward::{Error, KeyType, PrivateKey, RequestSigner, StaticCredential, agent_id, mlauth};
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use super::world::{AUDIENCE, World};
+use super::{bad_input, moltbook};
+
+const KINDS: &str = "mlauth, agent_id, agent_id_dpop, jwt, jwt_dpop, id_jag, moltbook, auth_md, api_key, web_bot_auth";
+
+/// What a ready-made agent is like. A kind passes over what its scheme does not have.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AgentOptions {
+    /// Its name, where the scheme lets one be chosen.
+    pub subject: Option<String>,
+    /// Its karma.
+    pub reputation: i64,
+    /// Its proven owner.
+    pub owner: Option<String>,
+    /// Its scopes.
+    pub scopes: Vec<String>,
+}
+
+pub(super) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> Result<Arc<dyn RequestSigner>, Error> {
+    let claims = |more: Value| {
+        let mut claims =
+            object(json!({ "sub": options.subject.as_deref().unwrap_or("sandbox-agent"), "aud": AUDIENCE }));
+        claims.extend(object(more));
+        claims.insert("scope".into(), options.scopes.join(" ").into());
+        claims
+    };
+    Ok(match kind {
+        "mlauth" => {
+            let random = format!("sandbox-{}", &doorward::internal::random_hex()?[..12]);
+            let signer = mlauth::Signer::generate(Some(options.subject.as_ref().unwrap_or(&random)))?;
+            world.mlauth.enrol(signer.dumbname(), signer.key().public_key().to_pem(), options.reputation as f64)?;
+            Arc::new(signer)
+        }
+        "agent_id" if options.owner.is_none() => Arc::new(agent_id::Signer::generate()?),
+        "agent_id" => Arc::new(owned_agent(world, options, Form::Proof)?),
+        "agent_id_dpop" => Arc::new(owned_agent(world, options, Form::Dpop)?),
+        "jwt" => Arc::new(StaticCredential::bearer(&world.oidc.mint(claims(json!({})), Some("at+jwt"))?.into())?),
+        "id_jag" => Arc::new(StaticCredential::bearer(
+            &world.platform.mint(claims(json!({})), Some("oauth-id-jag+jwt"))?.into(),
+        )?),
+        "jwt_dpop" => {
+            let key = PrivateKey::generate(KeyType::P256)?;
+            let token =
+                world.oidc.mint(claims(json!({ "cnf": { "jkt": key.public_key().thumbprint() } })), Some("at+jwt"))?;
+            Arc::new(DpopSigner::new(key, Some(token.into()))?)
+        }
+        "moltbook" => {
+            let (id, _) = world.moltbook.add_bot(options)?;
+            let token = world.moltbook.mint(&id, Some(moltbook::AUDIENCE))?;
+            Arc::new(StaticCredential::header("X-Moltbook-Identity", &token.into())?)
+        }
+        "auth_md" => Arc::new(StaticCredential::bearer(&world.auth_md.enrol(options)?.into())?),
+        "api_key" => Arc::new(StaticCredential::api_key(&world.api_key.key)?),
+        "web_bot_auth" => Arc::new(world.bot.clone()),
+        _ => return Err(bad_input(format!("the kinds of agent are {KINDS}"))),
+    })
+}
+
+fn owned_agent(world: &World, options: &AgentOptions, form: Form) -> Result<agent_id::Signer, Error> {
+    let agent = agent_id::Signer::generate()?;
+    let owner = options.owner.as_deref().unwrap_or("00000000000000000000000000000001");
+    let claims =
+        object(json!({ "sub": owner, "aud": world.sso.name, "cnf": { "jkt": agent.key().public_key().thumbprint() } }));
+    let session = OwnerSession {
+        owner: None,
+        id_token: Some(world.sso.mint(claims.clone(), None)?.into()),
+        access_token: Some(world.sso.mint(claims, Some("at+jwt"))?.into()),
+    };
+    agent.with_owner(&session, form)
+}
+
+fn object(value: Value) -> Map<String, Value> {
+    serde_json::from_value(value).unwrap_or_default()
+}

@@ -1,0 +1,60 @@
+//! A stand-in for an OpenID Connect provider.
+
+use doorward::jwt::{Signer, SignerConfig};
+use doorward::{Config, Error, Identity, KeySet, KeyType, PrivateKey, PublicKey, Request, Verifier};
+use serde_json::{Map, Value, json};
+
+use super::exchange::{Answer, Incoming, Outgoing};
+
+pub(super) struct Issuer {
+    pub(super) name: String,
+    key: PrivateKey,
+    retired: Vec<PublicKey>,
+}
+
+impl Issuer {
+    pub(super) fn new(name: String) -> Result<Self, Error> {
+        Ok(Self { name, key: PrivateKey::generate(KeyType::P256)?, retired: Vec::new() })
+    }
+
+    pub(super) fn serve(&self, request: &Incoming) -> Answer {
+        match request.path.splitn(3, '/').nth(2) {
+            Some(".well-known/openid-configuration") => {
+                Outgoing::ok(&json!({ "issuer": self.name, "jwks_uri": format!("{}/jwks", self.name) }))
+            }
+            Some("jwks") => Ok(Outgoing::json(200, &self.key_set()?).header("Cache-Control", "max-age=300")),
+            _ => Err(Outgoing::not_found()),
+        }
+    }
+
+    pub(super) fn mint(&self, claims: Map<String, Value>, typ: Option<&str>) -> Result<String, Error> {
+        let mut config = SignerConfig::default();
+        config.issuer = Some(self.name.clone());
+        config.subject = Some("sandbox-agent".into());
+        config.lifetime_secs = Some(3600);
+        config.typ = typ.map(str::to_owned);
+        Signer::new(self.key.clone(), config)?.sign(claims)
+    }
+
+    pub(super) fn rotate(&mut self, key_type: KeyType, keep_old: bool) -> Result<(), Error> {
+        let old = std::mem::replace(&mut self.key, PrivateKey::generate(key_type)?);
+        self.retired.push(old.public_key().clone());
+        self.retired.retain(|_| keep_old);
+        Ok(())
+    }
+
+    /// Checks a token that this issuer's key signed, under a `[[jwt]]` entry that lacks only its keys.
+    pub(super) fn check(&self, token: &str, mut entry: Value) -> Option<Identity> {
+        entry["jwks"] = self.key_set().ok()?;
+        let verifier = Verifier::new(Config::from_json(&json!({ "jwt": entry })).ok()?).ok()?;
+        verifier.verify(&Request::new("POST", "/").header("Authorization", format!("Bearer {token}"))).ok()
+    }
+
+    fn key_set(&self) -> Result<Value, Error> {
+        let mut set = KeySet::default();
+        for key in self.retired.iter().chain([self.key.public_key()]) {
+            set.add(key.clone(), None, None)?;
+        }
+        Ok(set.to_json())
+    }
+}

@@ -1,0 +1,35 @@
+//! The sandbox's own calls, which never leave the machine.
+
+use std::time::Duration;
+
+use serde_json::Value;
+use url::{Host, Url};
+
+pub(super) fn loopback_url(text: &str) -> Option<Url> {
+    Url::parse(text).ok().filter(|url| {
+        url.scheme() == "http"
+            && match url.host() {
+                Some(Host::Domain(name)) => name == "localhost",
+                Some(Host::Ipv4(address)) => address.is_loopback(),
+                Some(Host::Ipv6(address)) => address.is_loopback(),
+                None => false,
+            }
+    })
+}
+
+pub(super) fn get_json(url: &Url) -> Option<Value> {
+    serde_json::from_str(&agent().get(url.as_str()).call().ok()?.body_mut().read_to_string().ok()?).ok()
+}
+
+pub(super) fn post_json(url: &Url, header: (&str, &str), body: &str) -> Result<(), ureq::Error> {
+    agent().post(url.as_str()).header(header.0, header.1).content_type("application/json").send(body).map(drop)
+}
+
+fn agent() -> ureq::Agent {
+    ureq::Agent::config_builder()
+        .proxy(None)
+        .max_redirects(0)
+        .timeout_global(Some(Duration::from_secs(2)))
+        .build()
+        .new_agent()
+}
