@@ -42,6 +42,7 @@ mod signing;
 mod store;
 mod target;
 mod verifier;
+mod workers;
 
 pub use auth_error::{AuthCode, AuthError};
 pub use clock::{Clock, SystemClock};
@@ -69,6 +70,7 @@ pub mod internal {
     pub use crate::encoding::decode_text;
     pub use crate::jose::unverified_claims;
     pub use crate::json::number;
-    pub use crate::process::{PerProcess, lock};
+    pub use crate::process::lock;
     pub use crate::settings::{Spelling, from_value};
+    pub use crate::workers::Workers;
 }

@@ -6,16 +6,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 ///
 /// A child has none of its parent's threads and shares its sockets, so a pool or a
 /// fetch in flight that it inherited would hang or interleave with the parent's.
-pub struct PerProcess<T>(Mutex<Option<(u32, Arc<T>)>>);
+pub(crate) struct PerProcess<T>(Mutex<Option<(u32, Arc<T>)>>);
 
 impl<T> PerProcess<T> {
-    /// Holds nothing yet.
-    pub const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self(Mutex::new(None))
     }
 
     /// This process's value.
-    pub fn get(&self, make: impl FnOnce() -> T) -> Arc<T> {
+    pub(crate) fn get(&self, make: impl FnOnce() -> T) -> Arc<T> {
         let pid = std::process::id();
         if let Some((owner, value)) = &*lock(&self.0)
             && *owner == pid
@@ -28,12 +27,6 @@ impl<T> PerProcess<T> {
         // Dropping the parent's value could close connections that it still uses.
         std::mem::forget(slot.take_if(|(owner, _)| *owner != pid));
         Arc::clone(&slot.get_or_insert((pid, fresh)).1)
-    }
-}
-
-impl<T> Default for PerProcess<T> {
-    fn default() -> Self {
-        Self::new()
     }
 }
 

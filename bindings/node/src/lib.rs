@@ -1,1 +1,69 @@
-//! x
+//! The private native module under the Node package.
+
+mod verifier;
+
+use doorward::internal::{Spelling, Workers};
+use doorward::{Error, ErrorKind};
+use doorward_bridge::{Arguments, Failure, Handle, Output};
+use napi::bindgen_prelude::{Buffer, Either3, External, Object};
+use napi::{Env, Result};
+use napi_derive::napi;
+
+type Returned = Either3<String, Buffer, External<Handle>>;
+
+/// Runs an operation on the calling thread.
+#[napi(catch_unwind)]
+pub fn call(operation: String, handles: Vec<&External<Handle>>, named: String, data: &[u8]) -> Result<Returned> {
+    returned(doorward_bridge::call(&operation, &arguments(&handles, &named, data)?))
+}
+
+/// Runs an operation on Doorward's own workers. Four slow calls on libuv's would stall every file read.
+#[napi(catch_unwind)]
+pub fn call_async<'env>(
+    env: &'env Env,
+    operation: String,
+    handles: Vec<&External<Handle>>,
+    named: String,
+    data: &[u8],
+) -> Result<Object<'env>> {
+    let arguments = arguments(&handles, &named, data)?;
+    let (deferred, promise) = env.create_deferred()?;
+    let queued = Workers::of(None).run(deferred, move |deferred| {
+        let outcome = doorward_bridge::call(&operation, &arguments);
+        deferred.resolve(move |_| returned(outcome));
+    });
+    if let Err(deferred) = queued {
+        deferred.reject(throw(Error::new(ErrorKind::Unavailable, "too many calls are waiting")));
+    }
+    Ok(promise)
+}
+
+/// Runs the `doorward` command, and gives its exit status.
+#[napi(catch_unwind)]
+pub fn run_command(arguments: Vec<String>) -> u8 {
+    doorward_bridge::run_command(arguments)
+}
+
+/// Each held record's level and text.
+#[napi(catch_unwind)]
+pub fn take_logs() -> Vec<(String, String)> {
+    doorward_bridge::take_logs()
+}
+
+fn arguments(handles: &[&External<Handle>], named: &str, data: &[u8]) -> Result<Arguments> {
+    let handles = handles.iter().map(|handle| Handle::clone(handle)).collect();
+    Arguments::new(handles, named, data.to_vec(), Spelling::Camel).map_err(throw)
+}
+
+fn returned(outcome: std::result::Result<Output, Failure>) -> Result<Returned> {
+    Ok(match outcome.map_err(throw)? {
+        Output::Json(text) => Either3::A(text),
+        Output::Bytes(bytes) => Either3::B(bytes.into()),
+        Output::Handle(handle) => Either3::C(External::new(handle)),
+    })
+}
+
+/// The error classes are defined in TypeScript, which reads this message.
+fn throw(failure: impl Into<Failure>) -> napi::Error {
+    napi::Error::from_reason(failure.into().to_json())
+}

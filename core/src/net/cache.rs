@@ -123,6 +123,11 @@ impl<V> RemoteCache<V> {
         Ok(Some(self.fly(key, Some(seen), access.now_ms, true, fetch)?))
     }
 
+    pub(crate) fn forget(&self, key: &str) {
+        self.known.remove(key);
+        self.failures.remove(key);
+    }
+
     /// One caller fetches, and all who come meanwhile share its answer.
     fn fly(
         &self,

@@ -10,7 +10,7 @@ pub mod web_bot_auth;
 
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use crate::context::Context;
 use crate::identity::Facts;
@@ -71,6 +71,9 @@ pub(crate) trait Scheme: Send + Sync {
     fn takes_payload(&self) -> bool {
         false
     }
+
+    /// Drops what it has cached under a subject's name.
+    fn forget(&self, _subject: &str) {}
 
     fn key_sources(&self) -> Vec<&KeySource> {
         Vec::new()
@@ -146,6 +149,7 @@ pub struct Document {
     /// Where it belongs, from the service's root.
     pub path: String,
     /// The response headers, `Content-Type` among them.
+    #[serde(serialize_with = "as_object")]
     pub headers: Headers,
     /// Its text.
     pub body: String,
@@ -155,4 +159,8 @@ impl Document {
     pub(crate) fn new(path: &str, content_type: &str, body: String) -> Self {
         Self { path: path.to_owned(), headers: vec![("Content-Type".into(), content_type.into())], body }
     }
+}
+
+fn as_object<S: Serializer>(headers: &Headers, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(headers.iter().map(|(name, value)| (name, value)))
 }

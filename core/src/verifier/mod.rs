@@ -76,6 +76,8 @@ pub enum Wait {
 pub struct Needs {
     /// The body. Read one byte past [`Verifier::max_body_bytes`] and no more.
     pub body: bool,
+    /// Whether a header's signature covers the body, so that one which is no longer there must not pass as empty.
+    pub body_is_signed: bool,
     /// The route's payload, if it names one.
     pub payload: bool,
 }
@@ -121,9 +123,13 @@ impl Verifier {
         let context = self.context(request, false);
         match self.choose(&context) {
             Some((slot, scheme)) if slot != Slot::Leftover => {
-                Needs { body: scheme.reads_body(&context, Some(slot)), payload: scheme.takes_payload() }
+                let body = scheme.reads_body(&context, Some(slot));
+                Needs { body, body_is_signed: body && slot != Slot::Body, payload: scheme.takes_payload() }
             }
-            _ => Needs { body: self.0.schemes.iter().any(|scheme| scheme.reads_body(&context, None)), payload: false },
+            _ => Needs {
+                body: self.0.schemes.iter().any(|scheme| scheme.reads_body(&context, None)),
+                ..Needs::default()
+            },
         }
     }
 
@@ -147,6 +153,13 @@ impl Verifier {
     pub fn warm_up(&self) -> Vec<KeySetReport> {
         let sources = self.0.schemes.iter().flat_map(|scheme| scheme.key_sources());
         sources.map(|source| source.report(&Access::new(self.0.clock.now_ms(), true))).collect()
+    }
+
+    /// Has the next request of an MLAuth agent, such as `mlauth:some-name`, ask the registry again.
+    pub fn forget(&self, id: &str) {
+        if let Some((name, subject)) = id.split_once(':') {
+            self.0.schemes.iter().filter(|scheme| scheme.name() == name).for_each(|scheme| scheme.forget(subject));
+        }
     }
 
     /// What it has decided so far.

@@ -177,6 +177,10 @@ impl Scheme for Mlauth {
     fn takes_payload(&self) -> bool {
         true
     }
+
+    fn forget(&self, dumbname: &str) {
+        self.agents.forget(dumbname);
+    }
 }
 
 /// The credential, and the payload that it must have signed.

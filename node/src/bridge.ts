@@ -1,0 +1,81 @@
+import { types } from 'node:util'
+import { InvalidInputError } from './errors.js'
+import { rethrow } from './failure.js'
+import { passOnLogs } from './logs.js'
+import { type Handle, native, type Returned } from './native.js'
+import { Secret } from './secret.js'
+
+export type Bytes = Uint8Array | ArrayBuffer | string
+
+const handles = new WeakMap<object, Handle>()
+
+/** Makes `holder` stand for one of the core's objects, out of sight of anything that prints it. */
+export function hold<T extends object>(holder: T, handle: Handle): T {
+  handles.set(holder, handle)
+  return holder
+}
+
+/** An instance of a class for an object that already exists, without its constructor. */
+export function wrap<T extends object>(kind: { prototype: T }, handle: Handle): T {
+  return hold(Object.create(kind.prototype), handle)
+}
+
+export function handleOf(holder: object): Handle {
+  const handle = handles.get(holder)
+  if (!handle) throw new TypeError('expected a Doorward object, such as a key from PrivateKey.parse() or a signer')
+  return handle
+}
+
+export function call<T>(operation: string, objects: object[] = [], named: object = {}, data: Bytes = ''): T {
+  const given = [objects.map(handleOf), toJson(named), toBytes(data)] as const
+  try {
+    return revive(native.call(operation, ...given))
+  } catch (error) {
+    return rethrow(error)
+  }
+}
+
+export async function callAsync<T>(
+  operation: string,
+  objects: object[] = [],
+  named: object = {},
+  data: Bytes = '',
+): Promise<T> {
+  const given = [objects.map(handleOf), toJson(named), toBytes(data)] as const
+  try {
+    return revive(await native.callAsync(operation, ...given))
+  } catch (error) {
+    return rethrow(error)
+  } finally {
+    passOnLogs()
+  }
+}
+
+export function toJson(value: unknown): string {
+  const text = JSON.stringify(value, function (this: Record<string, unknown>, key, member) {
+    const original = this[key]
+    if (original instanceof Secret) return original.expose()
+    if (original instanceof Set) return [...original]
+    // JSON would write null, which as a setting means "no limit".
+    if (typeof member === 'number' && !Number.isFinite(member)) {
+      throw new InvalidInputError(`${key || 'the value'}: JSON cannot hold NaN or an infinity`)
+    }
+    return member
+  })
+  if (text === undefined) throw new InvalidInputError('JSON cannot hold this value')
+  return text
+}
+
+export function toBytes(data: Bytes): Uint8Array {
+  if (typeof data === 'string') return Buffer.from(data)
+  if (types.isUint8Array(data)) return data
+  if (types.isArrayBuffer(data)) return new Uint8Array(data)
+  throw new TypeError('expected the raw bytes or text, not a parsed object')
+}
+
+function revive<T>(returned: Returned): T {
+  if (typeof returned !== 'string') return returned as T
+  return JSON.parse(returned, (_, member) =>
+    typeof member?.$secret === 'string' ? new Secret(member.$secret) : member,
+  )
+}

@@ -1,0 +1,121 @@
+// Middleware for Express 4 and 5. It imports nothing from Express, so Connect and node:http can use it too.
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { verifyWebhook } from './auth-md.js'
+import { call } from './bridge.js'
+import { AuthError } from './errors.js'
+import { Guard, type GuardOptions, isAbsent } from './guard.js'
+import type { Identity } from './identity.js'
+import { type NodeRequest, nodeReader, requestUrl, watchSignedBodies } from './node-request.js'
+import { rawBody, watchBodies } from './raw-body.js'
+import type { Secret } from './secret.js'
+import type { Verifier } from './verifier.js'
+
+declare global {
+  namespace Express {
+    interface Request {
+      /** Set by `requireAgent`, and by `optionalAgent` when there is a credential. */
+      agent?: Identity
+    }
+  }
+}
+
+export type { GuardOptions, NodeRequest }
+export type Middleware<R = NodeRequest> = (
+  request: R,
+  response: ServerResponse,
+  next: (error?: unknown) => void,
+) => void
+
+/**
+ * Sets `req.agent`, or answers with the refusal. Any option but `payload` is a rule of the route's policy.
+ * A request is verified once, however many of these it meets.
+ *
+ * @example app.get('/me', requireAgent(verifier, { minReputation: 50 }), (req, res) => res.json(req.agent))
+ */
+export function requireAgent<R extends NodeRequest = NodeRequest>(
+  verifier: Verifier,
+  options: GuardOptions<R> = {},
+): Middleware<R> {
+  return guarding(verifier, options, () => false)
+}
+
+/** Like `requireAgent`, but lets a request with no credential through. A bad one is still refused. */
+export function optionalAgent<R extends NodeRequest = NodeRequest>(
+  verifier: Verifier,
+  options: GuardOptions<R> = {},
+): Middleware<R> {
+  return guarding(verifier, options, isAbsent)
+}
+
+/**
+ * Serves `auth.md` and the metadata, which 401s then point to.
+ *
+ * @example app.use(discovery(verifier))
+ */
+export function discovery(verifier: Verifier): Middleware {
+  const paths = verifier.publishDocuments()
+  return (request, response, next) => {
+    const index = request.method === 'GET' ? paths.indexOf(request.url?.split('?')[0] ?? '') : -1
+    const document = index < 0 ? undefined : verifier.documents(requestUrl(request))[index]
+    if (document) response.writeHead(200, document.headers).end(document.body)
+    else next()
+  }
+}
+
+/** Checks `X-NoForm-Signature` over the raw body, and sets `req.body` to the event. */
+export function noformWebhook(secret: Secret | string, { maxBodyBytes = 1 << 20 } = {}): Middleware {
+  const header = call<string>('auth_md.webhook_header').toLowerCase()
+  const limitFor = (request: IncomingMessage): number => (request.headers[header] ? maxBodyBytes : 0)
+  watchBodies(limitFor)
+  return middleware(async (request) => {
+    const body = await rawBody(request, limitFor(request))
+    if (body === null) {
+      throw new AuthError(
+        500,
+        'misconfigured',
+        'the body has already been parsed; put noformWebhook before express.json()',
+      )
+    }
+    if (body.length > maxBodyBytes)
+      throw new AuthError(413, 'too_large', `the body is over the limit of ${maxBodyBytes} bytes`)
+    request.body = verifyWebhook(secret, body, request.headers[header]?.toString())
+  })
+}
+
+function guarding<R extends NodeRequest>(
+  verifier: Verifier,
+  options: GuardOptions<R>,
+  passes: (error: unknown) => boolean,
+): Middleware<R> {
+  const guard = new Guard<R>(verifier, nodeReader, options)
+  watchSignedBodies(verifier)
+  return middleware(async (request, response) => {
+    try {
+      request.agent = await guard.admit(request)
+    } catch (error) {
+      if (passes(error)) return
+      throw error
+    }
+    for (const [name, value] of Object.entries(request.agent.responseHeaders)) response.setHeader(name, value)
+  })
+}
+
+function middleware<R extends NodeRequest>(
+  work: (request: R, response: ServerResponse) => Promise<void>,
+): Middleware<R> {
+  return (request, response, next) => {
+    const refuse = (error: unknown): void => {
+      // Express takes a falsy error, or the word "route", as leave to go on.
+      if (!(error instanceof AuthError) || response.headersSent) {
+        next(error instanceof Error ? error : new Error(String(error)))
+        return
+      }
+      // Closing the connection is the only way to stop a body that is still arriving.
+      const closing = error.status === 413 ? { Connection: 'close' } : {}
+      response.writeHead(error.status, { ...error.headers, ...closing, 'Content-Type': 'application/json' })
+      response.end(JSON.stringify(error.body))
+      request.resume()
+    }
+    work(request, response).then(() => next(), refuse)
+  }
+}

@@ -1,0 +1,61 @@
+// A guard for the Fetch API's `Request`, as SvelteKit, Next.js and Hono hand it over.
+import { AuthError } from './errors.js'
+import { Guard, type GuardOptions, isAbsent, type Reader } from './guard.js'
+import type { Identity } from './identity.js'
+import type { Verifier } from './verifier.js'
+
+export type { GuardOptions }
+
+/**
+ * Gives a function from a request to its agent, or to the `Response` that refuses it. The body stays readable.
+ * Any option but `payload` is a rule of the route's policy.
+ *
+ * @example
+ * const agent = await requireAgent(verifier)(request)
+ * if (agent instanceof Response) return agent
+ */
+export function requireAgent(
+  verifier: Verifier,
+  options: GuardOptions<Request> = {},
+): (request: Request) => Promise<Identity | Response> {
+  const guard = new Guard(verifier, reader, onCopy(options))
+  return (request) => guard.admit(request).catch(refusal)
+}
+
+/** Like `requireAgent`, but gives null when there is no credential. A bad one is still refused. */
+export function optionalAgent(
+  verifier: Verifier,
+  options: GuardOptions<Request> = {},
+): (request: Request) => Promise<Identity | Response | null> {
+  const guard = new Guard(verifier, reader, onCopy(options))
+  return (request) => guard.admit(request).catch((error) => (isAbsent(error) ? null : refusal(error)))
+}
+
+const reader: Reader<Request> = {
+  head: ({ method, url, headers }) => ({ method, url, headers }),
+
+  async body(request, limit) {
+    if (request.bodyUsed) return null
+    const stream = request.body && request.clone().body?.getReader()
+    const chunks: Uint8Array[] = []
+    for (let length = 0; stream && length <= limit; ) {
+      const { done, value } = await stream.read()
+      if (done) break
+      chunks.push(value)
+      length += value.length
+    }
+    // Not awaited: a copy's cancellation settles only with the original's.
+    stream?.cancel().catch(() => {})
+    return Buffer.concat(chunks)
+  },
+}
+
+/** The payload function gets a copy, so that it can read the body and the route still can. */
+function onCopy({ payload, ...rules }: GuardOptions<Request>): GuardOptions<Request> {
+  return payload ? { ...rules, payload: (request) => payload(request.bodyUsed ? request : request.clone()) } : rules
+}
+
+function refusal(error: unknown): Response {
+  if (!(error instanceof AuthError)) throw error
+  return Response.json(error.body, { status: error.status, headers: error.headers })
+}

@@ -1,0 +1,60 @@
+import { type Handle, native } from './native.js'
+
+export type Scheme = 'mlauth' | 'agent_id' | 'jwt' | 'moltbook' | 'auth_md' | 'api_key' | 'web_bot_auth'
+
+const KEY = Symbol()
+
+/** @internal */
+export let makeIdentity: (text: string, handle: Handle) => Identity
+/** @internal */
+export let identityHandle: (identity: Identity) => Handle
+
+/** An admitted agent. Only a verifier can make one. */
+export class Identity {
+  /** `<scheme>:<subject>`, and `jwt:<issuer>#<subject>` for a JWT. Key your own records on this. */
+  readonly id: string
+  readonly scheme: Scheme
+  readonly subject: string
+  /** The person behind the agent. It is only a claim unless `ownerVerified`. */
+  readonly owner: string | null
+  readonly ownerVerified: boolean
+  readonly reputation: number | null
+  readonly scopes: readonly string[]
+  readonly #headers: [string, string][]
+  readonly #handle: Handle
+  #claims: Record<string, unknown> | undefined
+
+  private constructor(key: symbol, text: string, handle: Handle) {
+    if (key !== KEY) throw new TypeError('only a Verifier can make an Identity')
+    const fields = JSON.parse(text)
+    this.id = fields[0]
+    this.scheme = fields[1]
+    this.subject = fields[2]
+    this.owner = fields[3]
+    this.ownerVerified = fields[4]
+    this.reputation = fields[5]
+    this.scopes = fields[6]
+    this.#headers = fields[7]
+    this.#handle = handle
+  }
+
+  /** All else that the scheme knows. It stays out of printing, since printed objects end up in logs. */
+  get claims(): Record<string, unknown> {
+    this.#claims ??= JSON.parse(native.claims(this.#handle)) as Record<string, unknown>
+    return this.#claims
+  }
+
+  /** `X-RateLimit-*`, under a rate limit. */
+  get responseHeaders(): Record<string, string> {
+    return Object.fromEntries(this.#headers)
+  }
+
+  toJSON(): Record<string, unknown> {
+    return { ...(this as object), claims: this.claims }
+  }
+
+  static {
+    makeIdentity = (text, handle) => new Identity(KEY, text, handle)
+    identityHandle = (identity) => identity.#handle
+  }
+}

@@ -1,0 +1,39 @@
+export { AuthMdClient, AuthMdIntrospector, signWebhook, verifyWebhook } from './auth-md.js'
+export * from './errors.js'
+export { Identity, type Scheme } from './identity.js'
+export { type Jwk, KeySet, type KeyType, PrivateKey, PublicKey } from './keys.js'
+export { type LogListener, onLog } from './logs.js'
+export {
+  type Attestation,
+  MlauthRegistry,
+  MlauthSigner,
+  mlauthDomainProof,
+  mlauthInstructionsUrl,
+  type ServiceListing,
+} from './mlauth.js'
+export { MlmClient, type MlmOptions, type MlmProvider, MlmSession } from './mlm.js'
+export { MoltbookBot, moltbookProfile } from './moltbook.js'
+export type * from './results.js'
+export { Secret } from './secret.js'
+export type * from './settings.js'
+export { signedFetch } from './signed-fetch.js'
+export {
+  type AgentIdForm,
+  AgentIdSigner,
+  DpopSigner,
+  JwtSigner,
+  type JwtSignerOptions,
+  type OwnerSession,
+  type Signer,
+  StaticCredential,
+  WebBotAuthSigner,
+} from './signers.js'
+export { apiKeyDigest, canonicalJson, generateApiKey, inspect } from './tools.js'
+export {
+  type Decision,
+  type HeadersInput,
+  Policy,
+  type RequestInput,
+  Verifier,
+  type VerifierOptions,
+} from './verifier.js'

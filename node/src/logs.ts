@@ -1,0 +1,34 @@
+import { debuglog } from 'node:util'
+import { native } from './native.js'
+
+export type LogListener = (level: 'error' | 'warn' | 'info' | 'debug', message: string) => void
+
+const listeners = new Set<LogListener>()
+const debug = debuglog('doorward')
+
+/**
+ * Hears the core's diagnostics, such as why a 503 was given, and gives a function that stops it.
+ * `NODE_DEBUG=doorward` prints them too.
+ */
+export function onLog(listener: LogListener): () => void {
+  listeners.add(listener)
+  return () => void listeners.delete(listener)
+}
+
+export function passOnLogs(): void {
+  for (const [level, message] of native.takeLogs()) {
+    debug('%s: %s', level, message)
+    for (const listener of listeners) tell(() => listener(level, message))
+  }
+}
+
+/** The credential is spent by the time that a listener runs, so a broken one must not cost the agent its request. */
+export function tell(listen: () => unknown): void {
+  const warn = (error: unknown): void => process.emitWarning(`a Doorward listener threw: ${error}`)
+  try {
+    const outcome = listen()
+    if (outcome instanceof Promise) outcome.catch(warn)
+  } catch (error) {
+    warn(error)
+  }
+}

@@ -1,0 +1,48 @@
+import type { Signer } from './signers.js'
+
+const MAX_REDIRECTS = 20
+const REDIRECTS = [301, 302, 303, 307, 308]
+const BODY_HEADERS = ['content-type', 'content-length', 'content-encoding', 'content-language', 'content-location']
+const OWN_CREDENTIALS = ['authorization', 'cookie', 'proxy-authorization']
+
+/**
+ * Wraps `fetch`: each attempt gets a fresh credential, and none follows a redirect to another origin.
+ * The body is read into memory first, so that it can be signed and sent again.
+ *
+ * @example await signedFetch(signer)('https://api.example.com/things')
+ */
+export function signedFetch(signer: Signer, send: typeof fetch = fetch): typeof fetch {
+  return async (input, init) => {
+    const request = new Request(input, init)
+    const plain = new Headers(request.headers)
+    let url = new URL(request.url)
+    let method = request.method
+    let body = request.body ? new Uint8Array(await request.arrayBuffer()) : undefined
+    let isHome = true
+
+    // Followed here, since fetch itself would strip only Authorization and send the rest on.
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      const headers = new Headers(plain)
+      const credential = isHome ? await signer.headers(method, url, body) : {}
+      for (const [name, value] of Object.entries(credential)) headers.set(name, value)
+      const response = await send(url, { ...init, method, headers, body, signal: request.signal, redirect: 'manual' })
+
+      const location = REDIRECTS.includes(response.status) ? response.headers.get('location') : null
+      if (location === null || request.redirect === 'manual') return response
+      await response.body?.cancel()
+      const next = new URL(location, url)
+      if (request.redirect === 'error' || !/^https?:$/.test(next.protocol)) throw new TypeError('unexpected redirect')
+      if (next.origin !== url.origin) {
+        isHome = false
+        for (const name of OWN_CREDENTIALS) plain.delete(name)
+      }
+      if (response.status === 303 ? method !== 'HEAD' : response.status < 303 && method === 'POST') {
+        method = 'GET'
+        body = undefined
+        for (const name of BODY_HEADERS) plain.delete(name)
+      }
+      url = next
+    }
+    throw new TypeError('too many redirects')
+  }
+}

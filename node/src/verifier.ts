@@ -1,0 +1,157 @@
+import { type Bytes, call, callAsync, handleOf, hold, toBytes } from './bridge.js'
+import { type AuthCode, InvalidInputError } from './errors.js'
+import { fromJson, rethrow } from './failure.js'
+import { type Identity, identityHandle, makeIdentity, type Scheme } from './identity.js'
+import { passOnLogs, tell } from './logs.js'
+import { type Handle, type NativeVerifier, native, type Verdict } from './native.js'
+import type { Counters, Document, KeySetReport } from './results.js'
+import type { Config, Rules } from './settings.js'
+
+export type HeadersInput = Record<string, string | readonly string[] | undefined> | Iterable<readonly [string, string]>
+
+export interface RequestInput {
+  method: string
+  /** As the agent sent it, with its escapes intact. */
+  url: string
+  headers: HeadersInput
+  body?: Bytes | null
+  /** The text that an MLAuth agent must have signed, in place of the default. */
+  payload?: string | null
+  now?: Date
+  policy?: Policy
+}
+
+/** What a hook is told. `code` is null for an admission, and `id` is null until the agent is proven. */
+export interface Decision {
+  scheme: Scheme | null
+  id: string | null
+  code: AuthCode | null
+  elapsedMs: number
+  cacheHit: boolean
+}
+
+export interface VerifierOptions {
+  onDecision?: (decision: Decision) => unknown
+  clock?: () => Date
+}
+
+/** A route's rules. They apply beside the verifier's own, so they can only tighten it. */
+export class Policy {
+  constructor(rules: Rules) {
+    hold(this, call('verifier.policy', [], rules))
+  }
+}
+
+const FROM_FILE = Symbol()
+
+/**
+ * Admits agents. Make one and share it: it holds the caches and the record of used credentials.
+ *
+ * @example new Verifier({ mlauth: {}, agentId: {}, policy: { minReputation: 50 } })
+ */
+export class Verifier {
+  readonly #core: NativeVerifier
+  readonly #options: VerifierOptions
+  readonly #headerNames: ReadonlySet<string> | null
+  readonly #maxBodyBytes: number
+
+  constructor(config: Config & VerifierOptions = {}) {
+    const { onDecision, clock, [FROM_FILE]: path, ...settings } = config as typeof config & { [FROM_FILE]?: string }
+    const handle: Handle =
+      path === undefined ? call('verifier.new', [], settings) : call('verifier.from_file', [], { path })
+    hold(this, handle)
+    this.#core = new native.Verifier(handle, Boolean(onDecision))
+    this.#options = { onDecision, clock }
+    const description: { headerNames: string[] | null; maxBodyBytes: number } = call('verifier.describe', [this])
+    this.#headerNames = description.headerNames && new Set(description.headerNames)
+    this.#maxBodyBytes = description.maxBodyBytes
+  }
+
+  /** Reads a TOML or JSON configuration, whose keys are in snake case. */
+  static fromFile(path: string, options: VerifierOptions = {}): Verifier {
+    return new Verifier({ ...options, [FROM_FILE]: String(path) } as Config)
+  }
+
+  /** Gives the sender's identity, or rejects with an `AuthError`. It leaves this thread only for the network. */
+  verify(request: RequestInput): Promise<Identity> {
+    return this.decide(request)
+  }
+
+  /** Fetches every key set ahead of the first request, and reports the keys that each holds and skips. */
+  warmUp(): Promise<KeySetReport[]> {
+    return callAsync('verifier.warm_up', [this])
+  }
+
+  /** What it has decided so far. */
+  counters(): Counters {
+    return call('verifier.counters', [this])
+  }
+
+  /** `auth.md` and the metadata. Without a `publicUrl`, they take their origin from `requestUrl`. */
+  documents(requestUrl = ''): Document[] {
+    return call('verifier.documents', [this], { url: requestUrl })
+  }
+
+  /** Makes every 401 point to the documents, and gives the paths to serve them at. */
+  publishDocuments(): string[] {
+    return call('verifier.publish_documents', [this])
+  }
+
+  /** @internal `admitted` is what this verifier has already made of the same request. */
+  async decide(request: RequestInput, admitted?: Identity): Promise<Identity> {
+    const { body, payload, policy } = request
+    const nowMs = (request.now ?? this.#options.clock?.())?.getTime()
+    if (Number.isNaN(nowMs)) throw new InvalidInputError('the time is an invalid date')
+    if (payload != null && typeof payload !== 'string') throw new TypeError('the payload must be a string')
+    const head = this.#head(request)
+    const bytes = body == null ? undefined : toBytes(body)
+    const rules = policy && handleOf(policy)
+
+    let verdict: Verdict | Promise<Verdict>
+    try {
+      verdict = this.#core.verify(head, bytes, payload ?? undefined, nowMs, rules, admitted && identityHandle(admitted))
+      if (!Array.isArray(verdict)) verdict = await verdict.finally(passOnLogs)
+    } catch (error) {
+      rethrow(error)
+    }
+    const [text, handle, decision] = verdict
+    if (decision) tell(() => this.#options.onDecision?.(JSON.parse(decision)))
+    if (!handle) throw fromJson(text)
+    return makeIdentity(text, handle)
+  }
+
+  /** @internal */
+  needs(request: RequestInput, body?: Uint8Array): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
+    const [needsBody, bodyIsSigned, payload] = this.#core.needs(this.#head(request), body)
+    return { body: needsBody, bodyIsSigned, payload }
+  }
+
+  /** @internal */
+  get maxBodyBytes(): number {
+    return this.#maxBodyBytes
+  }
+
+  /** The method, the URL and the headers that some scheme reads, in the one string that the native module takes. */
+  #head({ method, url, headers }: RequestInput): string {
+    const names = this.#headerNames
+    let head = `${field(method)}\0${field(url)}`
+    if (Symbol.iterator in headers) {
+      for (const [name, value] of headers as Iterable<readonly [string, string]>) {
+        if (!names || names.has(name.toLowerCase())) head += `\0${field(name)}\0${field(value)}`
+      }
+      return head
+    }
+    for (const name of Object.keys(headers)) {
+      const value = headers[name]
+      if (value === undefined || (names && !names.has(name.toLowerCase()))) continue
+      for (const one of Array.isArray(value) ? value : [value]) head += `\0${field(name)}\0${field(one)}`
+    }
+    return head
+  }
+}
+
+/** A NUL in the sender's text would otherwise begin another header. */
+function field(text: string): string {
+  if (typeof text !== 'string') throw new TypeError('the method, the URL and each header must be a string')
+  return text.includes('\0') ? text.replaceAll('\0', '\uFFFD') : text
+}

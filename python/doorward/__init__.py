@@ -1,0 +1,99 @@
+"""One verifier for every way an AI agent proves who it is, and a signer for each."""
+
+from ._auth_md import (
+    AsyncAuthMdClient,
+    AsyncAuthMdIntrospector,
+    AuthMdClient,
+    AuthMdIntrospector,
+    sign_webhook,
+    verify_webhook,
+)
+from ._errors import (
+    AuthCode,
+    AuthError,
+    BadRequestError,
+    ConfigError,
+    ConflictError,
+    DoorwardError,
+    FileError,
+    ForbiddenError,
+    InternalError,
+    InvalidApiKeyError,
+    InvalidInputError,
+    InvalidKeyError,
+    NotFoundError,
+    PlanLimitError,
+    RateLimitedError,
+    ServiceError,
+    UnauthorizedError,
+    UnavailableError,
+    WrongEnvironmentError,
+)
+from ._keys import KeySet, PrivateKey, PublicKey
+from ._mlauth import AsyncMlauthRegistry, MlauthRegistry, MlauthSigner, mlauth_domain_proof, mlauth_instructions_url
+from ._mlm import AsyncMlmClient, MlmClient, MlmSession
+from ._moltbook import MoltbookBot, moltbook_profile
+from ._native import VERSION as _VERSION
+from ._native import Identity
+from ._secret import Secret
+from ._signers import AgentIdSigner, DpopSigner, JwtSigner, Signer, StaticCredential, WebBotAuthSigner
+from ._tools import api_key_digest, canonical_json, generate_api_key, inspect
+from ._verifier import Decision, Policy, Verifier
+
+__version__ = _VERSION
+
+__all__ = [
+    "AgentIdSigner",
+    "AsyncAuthMdClient",
+    "AsyncAuthMdIntrospector",
+    "AsyncMlauthRegistry",
+    "AsyncMlmClient",
+    "AuthCode",
+    "AuthError",
+    "AuthMdClient",
+    "AuthMdIntrospector",
+    "BadRequestError",
+    "ConfigError",
+    "ConflictError",
+    "Decision",
+    "DoorwardError",
+    "DpopSigner",
+    "FileError",
+    "ForbiddenError",
+    "Identity",
+    "InternalError",
+    "InvalidApiKeyError",
+    "InvalidInputError",
+    "InvalidKeyError",
+    "JwtSigner",
+    "KeySet",
+    "MlauthRegistry",
+    "MlauthSigner",
+    "MlmClient",
+    "MlmSession",
+    "MoltbookBot",
+    "NotFoundError",
+    "PlanLimitError",
+    "Policy",
+    "PrivateKey",
+    "PublicKey",
+    "RateLimitedError",
+    "Secret",
+    "ServiceError",
+    "Signer",
+    "StaticCredential",
+    "UnauthorizedError",
+    "UnavailableError",
+    "Verifier",
+    "WebBotAuthSigner",
+    "WrongEnvironmentError",
+    "api_key_digest",
+    "canonical_json",
+    "generate_api_key",
+    "inspect",
+    "mlauth_domain_proof",
+    "mlauth_instructions_url",
+    "moltbook_profile",
+    "sign_webhook",
+    "verify_webhook",
+]

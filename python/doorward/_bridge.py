@@ -1,0 +1,89 @@
+"""Calls into the native module, and the base of the objects that it holds."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._errors import InvalidInputError
+from ._secret import Secret
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+StrPath = str | os.PathLike[str]
+_LEVELS = {"error": 40, "warn": 30, "info": 20}
+
+
+class Native:
+    """An immutable object of the core."""
+
+    _handle: _native.Handle
+
+    @classmethod
+    def _wrap(cls, handle: _native.Handle) -> Self:
+        wrapped = cls.__new__(cls)
+        wrapped._handle = handle
+        return wrapped
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+def call(operation: str, /, *objects: Native, data: bytes | str = b"", **named: object) -> Any:
+    return call_with(operation, named, *objects, data=data)
+
+
+def call_with(operation: str, named: Mapping[str, object], *objects: Native, data: bytes | str = b"") -> Any:
+    """For settings, any of whose keys is the core's to judge."""
+    if not all(isinstance(given, Native) for given in objects):
+        raise TypeError("expected a Doorward object, such as a key from PrivateKey.parse() or a signer")
+    try:
+        result = _native.call(operation, [given._handle for given in objects], to_json(named), to_bytes(data))
+    finally:
+        pass_on_logs()
+    return json.loads(result, object_hook=_revive) if isinstance(result, str) else result
+
+
+def to_json(value: object) -> str:
+    try:
+        return json.dumps(value, default=_plain, allow_nan=False)
+    except (ValueError, RecursionError):
+        raise InvalidInputError("JSON cannot hold NaN, an infinity, a loop or such deep nesting") from None
+
+
+def to_bytes(data: bytes | str) -> bytes:
+    if isinstance(data, str):
+        return data.encode()
+    if isinstance(data, bytes | bytearray | memoryview):
+        return bytes(data)
+    raise TypeError("expected the raw bytes or text, not a parsed object")
+
+
+def pass_on_logs() -> None:
+    for level, text in _native.take_logs():
+        # Imported late, since it would double the time that importing Doorward takes.
+        import logging
+
+        logging.getLogger("doorward").log(_LEVELS.get(level, logging.DEBUG), "%s", text)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Secret):
+        return value.expose()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    if isinstance(value, Native) and hasattr(value, "to_json"):
+        return value.to_json()
+    raise TypeError(f"JSON cannot hold a {type(value).__name__}")
+
+
+def _revive(members: dict[str, Any]) -> object:
+    return Secret(members["$secret"]) if members.keys() == {"$secret"} else members

@@ -1,0 +1,181 @@
+"""The agent's side, for the schemes that need no hosted service."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+from ._bridge import Native, StrPath, call
+from ._keys import KeySet, PrivateKey
+from ._secret import Secret
+from ._workers import off_loop
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+    from .results import Document
+
+AgentIdForm = Literal["token", "proof", "embedded", "dpop"]
+
+
+class Signer(Native):
+    """Anything that can put a credential on a request. `doorward.httpx.Auth` and its kin take any of them."""
+
+    _renews = False
+
+    def headers(self, method: str, url: str, body: bytes | str = b"") -> dict[str, str]:
+        """The headers for one attempt. Call it again for a retry: most credentials work once."""
+        return dict(call("signer.headers", self, data=body, method=method, url=url))
+
+    async def headers_async(self, method: str, url: str, body: bytes | str = b"") -> dict[str, str]:
+        """Like `headers`, and off the event loop for a signer that may have to renew a token."""
+        if self._renews:
+            return await off_loop(lambda: self.headers(method, url, body))
+        return self.headers(method, url, body)
+
+    @property
+    def signs_body(self) -> bool:
+        """Whether the headers depend on the body, so that a streamed one has to be read first."""
+        return bool(call("signer.signs_body", self))
+
+
+class StaticCredential(Signer):
+    """A credential that is the same on every request."""
+
+    def __init__(self) -> None:
+        raise TypeError("use StaticCredential.bearer() or StaticCredential.api_key()")
+
+    @classmethod
+    def bearer(cls, token: Secret | str) -> Self:
+        return cls._wrap(call("signer.bearer", token=token))
+
+    @classmethod
+    def api_key(cls, key: Secret | str, *, header: str | None = None) -> Self:
+        """By default in `x-tenant-api-key`."""
+        return cls._wrap(call("signer.api_key", key=key, header=header))
+
+
+class AgentIdSigner(Signer):
+    """An Alien AgentID agent: an Ed25519 key, and perhaps an owner."""
+
+    def __init__(self, key: PrivateKey) -> None:
+        self._handle = call("agent_id.new", key)
+
+    @classmethod
+    def generate(cls) -> Self:
+        return cls._wrap(call("agent_id.generate"))
+
+    @classmethod
+    def load(cls, folder: StrPath | None = None, *, form: AgentIdForm = "token") -> Self:
+        """Reads the vendor's state: by default `AGENT_ID_STATE_DIR`, or else `~/.agent-id`."""
+        return cls._wrap(call("agent_id.load", folder=folder, form=form))
+
+    def with_owner(
+        self,
+        *,
+        owner: str | None = None,
+        id_token: Secret | str | None = None,
+        access_token: Secret | str | None = None,
+        form: AgentIdForm = "token",
+    ) -> Self:
+        """The same agent with an owner. The forms `proof` and `embedded` need the id_token, and `dpop` the other."""
+        session = {"owner": owner, "id_token": id_token, "access_token": access_token}
+        return self._wrap(call("agent_id.with_owner", self, session=session, form=form))
+
+    def save(self, folder: StrPath | None = None) -> Path:
+        """Writes the key as the vendor's tool does. It never replaces one."""
+        return Path(call("agent_id.save", self, folder=folder))
+
+    @property
+    def key(self) -> PrivateKey:
+        return PrivateKey._wrap(call("agent_id.key", self))
+
+    @property
+    def fingerprint(self) -> str:
+        return str(call("agent_id.fingerprint", self))
+
+    @property
+    def owner(self) -> str | None:
+        return cast("str | None", call("agent_id.owner", self))
+
+    def token(self) -> str:
+        """A new token, to follow `AgentID ` in `Authorization`."""
+        return str(call("agent_id.token", self))
+
+    def __repr__(self) -> str:
+        return f"AgentIdSigner({self.fingerprint})"
+
+
+class JwtSigner(Signer):
+    """Issues JWTs and ID-JAGs. As a signer it sends a new one as Bearer with each request."""
+
+    def __init__(
+        self,
+        key: PrivateKey,
+        *,
+        issuer: str | None = None,
+        audience: str | None = None,
+        subject: str | None = None,
+        kid: str | None = None,
+        algorithm: str | None = None,
+        lifetime_secs: int | None = None,
+        profile: Literal["access", "id_jag"] = "access",
+        typ: str | None = None,
+    ) -> None:
+        self._handle = call(
+            "jwt.new",
+            key,
+            issuer=issuer,
+            audience=audience,
+            subject=subject,
+            kid=kid,
+            algorithm=algorithm,
+            lifetime_secs=lifetime_secs,
+            profile=profile,
+            typ=typ,
+        )
+
+    def sign(self, claims: Mapping[str, Any] | None = None) -> str:
+        """What `claims` leaves out of `iss`, `aud`, `sub`, `iat`, `exp` and `jti` is filled in."""
+        return str(call("jwt.sign", self, claims=claims))
+
+    @property
+    def key_set(self) -> KeySet:
+        """The key set that checks these tokens."""
+        return KeySet._wrap(call("jwt.key_set", self))
+
+
+class DpopSigner(Signer):
+    """Sends an access token with DPoP proofs. Without one, it makes the proofs that a token endpoint asks for."""
+
+    def __init__(self, key: PrivateKey, access_token: Secret | str | None = None) -> None:
+        self._handle = call("jwt.new_dpop", key, access_token=access_token)
+
+    @property
+    def thumbprint(self) -> str:
+        """What an issuer writes in `cnf.jkt` to bind a token to this key."""
+        return str(call("jwt.thumbprint", self))
+
+    def proof(self, method: str, url: str, *, nonce: str | None = None) -> str:
+        return str(call("jwt.proof", self, method=method, url=url, nonce=nonce))
+
+
+class WebBotAuthSigner(Signer):
+    """Signs each request's host, method, path, query and body. `agent` is the origin that serves `directory()`."""
+
+    def __init__(
+        self,
+        key: PrivateKey,
+        agent: str,
+        *,
+        form: Literal["string", "dictionary"] = "string",
+        lifetime_secs: int | None = None,
+    ) -> None:
+        self._handle = call(
+            "web_bot_auth.new", key, agent=agent, options={"form": form, "lifetime_secs": lifetime_secs}
+        )
+
+    def directory(self) -> Document:
+        """The key directory, with a response signature that is good for a day."""
+        return cast("Document", call("web_bot_auth.directory", self))

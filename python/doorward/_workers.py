@@ -1,0 +1,59 @@
+"""Bounded pools of threads, so that a hung service cannot take the ones that an app's own work needs."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from ._errors import UnavailableError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_CLIENTS = ("clients", 32, 1024)
+
+
+class _Pool:
+    # asyncio and threads are imported late, since a program that is not async never needs them.
+    def __init__(self, name: str, threads: int, backlog: int) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+        from threading import Semaphore
+
+        self._executor = ThreadPoolExecutor(threads, f"doorward-{name}")
+        self._room = Semaphore(threads + backlog)
+
+    def submit(self, work: Callable[[], R]) -> Awaitable[R] | None:
+        """None when there is no room."""
+        from asyncio import wrap_future
+
+        if not self._room.acquire(blocking=False):
+            return None
+        future = self._executor.submit(work)
+        future.add_done_callback(lambda _: self._room.release())
+        return wrap_future(future)
+
+
+pool = functools.cache(_Pool)
+
+if hasattr(os, "register_at_fork"):
+    # A child has none of its parent's threads.
+    os.register_at_fork(after_in_child=pool.cache_clear)
+
+
+async def off_loop(work: Callable[[], R]) -> R:
+    running = pool(*_CLIENTS).submit(work)
+    if running is None:
+        raise UnavailableError("too many calls are waiting")
+    return await running
+
+
+def awaitable(method: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, R]]:
+    """The async twin of a blocking method."""
+
+    @functools.wraps(method)
+    async def twin(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return await off_loop(lambda: method(self, *args, **kwargs))
+
+    return twin
