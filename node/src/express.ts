@@ -68,7 +68,8 @@ export function noformWebhook(secret: Secret | string, { maxBodyBytes = 1 << 20 
   const limitFor = (request: IncomingMessage): number => (request.headers[header] ? maxBodyBytes : 0)
   watchBodies(limitFor)
   return middleware(async (request) => {
-    const body = await rawBody(request, limitFor(request))
+    const limit = limitFor(request)
+    const body = limit > 0 ? await rawBody(request, limit) : Buffer.alloc(0)
     if (body === null) {
       throw new AuthError(
         500,

@@ -20,7 +20,7 @@ export class Identity {
   readonly ownerVerified: boolean
   readonly reputation: number | null
   readonly scopes: readonly string[]
-  readonly #headers: [string, string][]
+  readonly #headers: [string, string][] | null
   readonly #handle: Handle
   #claims: Record<string, unknown> | undefined
 
@@ -46,7 +46,7 @@ export class Identity {
 
   /** `X-RateLimit-*`, under a rate limit. */
   get responseHeaders(): Record<string, string> {
-    return Object.fromEntries(this.#headers)
+    return Object.fromEntries(this.#headers ?? [])
   }
 
   toJSON(): Record<string, unknown> {

@@ -5,26 +5,14 @@ import { nativePath, platform } from './platform.js'
 export type Handle = { readonly handle: unique symbol }
 export type Returned = string | Buffer | Handle
 
-/** The identity's fields or else the refusal, as JSON; the identity; and the decision, as JSON, for a hook. */
-export type Verdict = [string, Handle | null, string | null]
-
-export interface NativeVerifier {
-  verify(
-    head: string,
-    body: Uint8Array | undefined,
-    payload: string | undefined,
-    nowMs: number | undefined,
-    policy: Handle | undefined,
-    admitted: Handle | undefined,
-  ): Verdict | Promise<Verdict>
-  needs(head: string, body: Uint8Array | undefined): [body: boolean, bodyIsSigned: boolean, payload: boolean]
-}
-
 interface NativeModule {
-  Verifier: new (handle: Handle, hasHook: boolean) => NativeVerifier
+  verify(verifier: Handle, head: string, body?: Uint8Array, payload?: string, nowMs?: number, route?: Handle, earlier?: Handle): Handle | Promise<Handle>
+  needs(verifier: Handle, head: string, body?: Uint8Array): number
+  outcome(decision: Handle): string
+  report(decision: Handle): string | null
   call(operation: string, handles: Handle[], named: string, data: Uint8Array): Returned
   callAsync(operation: string, handles: Handle[], named: string, data: Uint8Array): Promise<Returned>
-  claims(identity: Handle): string
+  claims(decision: Handle): string
   runCommand(args: string[]): number
   takeLogs(): ['error' | 'warn' | 'info' | 'debug', string][]
 }

@@ -3,7 +3,7 @@ import { type AuthCode, InvalidInputError } from './errors.js'
 import { fromJson, rethrow } from './failure.js'
 import { type Identity, identityHandle, makeIdentity, type Scheme } from './identity.js'
 import { passOnLogs, tell } from './logs.js'
-import { type Handle, type NativeVerifier, native, type Verdict } from './native.js'
+import { type Handle, native } from './native.js'
 import type { Counters, Document, KeySetReport } from './results.js'
 import type { Config, Rules } from './settings.js'
 
@@ -50,9 +50,11 @@ const FROM_FILE = Symbol()
  * @example new Verifier({ mlauth: {}, agentId: {}, policy: { minReputation: 50 } })
  */
 export class Verifier {
-  readonly #core: NativeVerifier
+  readonly #handle: Handle
   readonly #options: VerifierOptions
   readonly #headerNames: ReadonlySet<string> | null
+  /** A bit for the length of each such name, which rules most headers out without lowering their case. */
+  readonly #nameLengths: number
   readonly #maxBodyBytes: number
 
   constructor(config: Config & VerifierOptions = {}) {
@@ -60,10 +62,11 @@ export class Verifier {
     const handle: Handle =
       path === undefined ? call('verifier.new', [], settings) : call('verifier.from_file', [], { path })
     hold(this, handle)
-    this.#core = new native.Verifier(handle, Boolean(onDecision))
+    this.#handle = handle
     this.#options = { onDecision, clock }
     const description: { headerNames: string[] | null; maxBodyBytes: number } = call('verifier.describe', [this])
     this.#headerNames = description.headerNames && new Set(description.headerNames)
+    this.#nameLengths = description.headerNames?.reduce((bits, name) => bits | (1 << name.length), 0) ?? -1
     this.#maxBodyBytes = description.maxBodyBytes
   }
 
@@ -107,23 +110,25 @@ export class Verifier {
     const bytes = body == null ? undefined : toBytes(body)
     const rules = policy && handleOf(policy)
 
-    let verdict: Verdict | Promise<Verdict>
+    let decision: Handle | Promise<Handle>
     try {
-      verdict = this.#core.verify(head, bytes, payload ?? undefined, nowMs, rules, admitted && identityHandle(admitted))
-      if (!Array.isArray(verdict)) verdict = await verdict.finally(passOnLogs)
+      decision = native.verify(this.#handle, head, bytes, payload ?? undefined, nowMs, rules, admitted && identityHandle(admitted))
+      if ('then' in decision) decision = await decision.finally(passOnLogs)
     } catch (error) {
       rethrow(error)
     }
-    const [text, handle, decision] = verdict
-    if (decision) tell(() => this.#options.onDecision?.(JSON.parse(decision)))
-    if (!handle) throw fromJson(text)
-    return makeIdentity(text, handle)
+    const { onDecision } = this.#options
+    const report = onDecision && native.report(decision)
+    if (report) tell(() => onDecision(JSON.parse(report)))
+    const outcome = native.outcome(decision)
+    if (outcome.startsWith('{')) throw fromJson(outcome)
+    return makeIdentity(outcome, decision)
   }
 
   /** @internal */
   needs(request: RequestInput, body?: Uint8Array): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
-    const [needsBody, bodyIsSigned, payload] = this.#core.needs(this.#head(request), body)
-    return { body: needsBody, bodyIsSigned, payload }
+    const bits = native.needs(this.#handle, this.#head(request), body)
+    return { body: Boolean(bits & 1), bodyIsSigned: Boolean(bits & 2), payload: Boolean(bits & 4) }
   }
 
   /** @internal */
@@ -133,20 +138,23 @@ export class Verifier {
 
   /** The method, the URL and the headers that some scheme reads, in the one string that the native module takes. */
   #head({ method, url, headers }: RequestInput): string {
-    const names = this.#headerNames
     let head = `${field(method)}\0${field(url)}`
     if (Symbol.iterator in headers) {
       for (const [name, value] of headers as Iterable<readonly [string, string]>) {
-        if (!names || names.has(name.toLowerCase())) head += `\0${field(name)}\0${field(value)}`
+        if (this.#reads(name)) head += `\0${field(name)}\0${field(value)}`
       }
       return head
     }
     for (const name of Object.keys(headers)) {
-      const value = headers[name]
-      if (value === undefined || (names && !names.has(name.toLowerCase()))) continue
+      const value = this.#reads(name) ? headers[name] : undefined
+      if (value === undefined) continue
       for (const one of Array.isArray(value) ? value : [value]) head += `\0${field(name)}\0${field(one)}`
     }
     return head
+  }
+
+  #reads(name: string): boolean {
+    return (this.#nameLengths & (1 << name.length)) !== 0 && (this.#headerNames?.has(name.toLowerCase()) ?? true)
   }
 }
 

@@ -1,6 +1,6 @@
 //! The private native module under the Node package.
 
-mod verifier;
+pub mod verifier;
 
 use doorward::internal::{Spelling, Workers};
 use doorward::{Error, ErrorKind};

@@ -1,7 +1,10 @@
 //! A verification, passed natively because it runs on every request.
+//!
+//! These are plain functions that take and give one value each: a method, an array or an object's field each cost
+//! Node-API about as much as the call itself.
 
 use doorward::internal::Workers;
-use doorward::{Attempt, Decision, Identity, Policy, Request};
+use doorward::{Attempt, Decision, Identity, Policy, Request, Verifier};
 use doorward_bridge::{Failure, Handle, catch_panic};
 use napi::bindgen_prelude::{Either, External, Object};
 use napi::{Env, Result};
@@ -10,111 +13,95 @@ use serde_json::json;
 
 use crate::throw;
 
-/// The identity's fields or else the refusal, as JSON; the identity; and the decision, as JSON, for a hook.
-type Verdict = (String, Option<External<Identity>>, Option<String>);
-
-#[napi]
-pub struct Verifier {
-    core: doorward::Verifier,
-    has_hook: bool,
-}
-
-#[napi]
-impl Verifier {
-    #[napi(constructor, catch_unwind)]
-    pub fn new(handle: &External<Handle>, has_hook: bool) -> Result<Self> {
-        Ok(Self { core: handle.get::<doorward::Verifier>().map_err(throw)?.clone(), has_hook })
-    }
-
-    /// A verdict, or the promise of one if there is a wait.
-    #[napi(catch_unwind)]
-    #[expect(clippy::too_many_arguments, reason = "each read of an object's field costs as much as the call")]
-    pub fn verify<'env>(
-        &self,
-        env: &'env Env,
-        head: String,
-        body: Option<&[u8]>,
-        payload: Option<String>,
-        now_ms: Option<f64>,
-        policy: Option<&External<Handle>>,
-        admitted: Option<&External<Identity>>,
-    ) -> Result<Either<Verdict, Object<'env>>> {
-        let mut request = payload.into_iter().fold(self.request(&head, body), Request::payload);
-        if let Some(now_ms) = now_ms {
-            request = request.at(now_ms as i64);
-        }
-        if let Some(policy) = policy {
-            request = request.policy(policy.get::<Policy>().map_err(throw)?.clone());
-        }
-        if let Some(identity) = admitted {
-            request = request.admitted(Identity::clone(identity));
-        }
-
-        let has_hook = self.has_hook;
-        let pending = match self.core.attempt(request) {
-            Attempt::Done(decision) => return Ok(Either::A(verdict(decision, has_hook))),
-            Attempt::Pending(pending) => pending,
-        };
-        let (deferred, promise) = env.create_deferred()?;
-        let workers = Workers::of(Some(pending.waits_for()));
-        let queued = workers.run((pending, deferred), move |(pending, deferred)| {
-            deferred.resolve(resolver(catch_panic(|| pending.finish()), has_hook));
-        });
-        if let Err((pending, deferred)) = queued {
-            deferred.resolve(resolver(Ok(pending.shed()), has_hook));
-        }
-        Ok(Either::B(promise))
-    }
-
-    /// Whether the body is needed, whether a header signs it, and whether a payload is.
-    #[napi(catch_unwind)]
-    pub fn needs(&self, head: String, body: Option<&[u8]>) -> (bool, bool, bool) {
-        let needs = self.core.needs(&self.request(&head, body));
-        (needs.body, needs.body_is_signed, needs.payload)
-    }
-
-    /// `head` is the method, the URL and each header's name and value, with a NUL between, since one string crosses fastest.
-    fn request(&self, head: &str, body: Option<&[u8]>) -> Request {
-        let mut parts = head.split('\0');
-        let request = Request::new(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
-        // One byte past the limit is enough for the core to refuse the body.
-        let body = body.map_or(&[][..], |body| &body[..body.len().min(self.core.max_body_bytes().saturating_add(1))]);
-        request.headers(std::iter::from_fn(|| parts.next().zip(parts.next()))).body(body)
-    }
-}
-
+/// A decision, or the promise of one if there is a wait. `route` is the route's policy.
 #[napi(catch_unwind)]
-pub fn claims(identity: &External<Identity>) -> String {
-    identity.claims().to_string()
-}
-
-fn resolver(
-    outcome: std::result::Result<Decision, Failure>,
-    has_hook: bool,
-) -> impl FnOnce(Env) -> Result<Verdict> + Send + use<> {
-    move |_| Ok(verdict(outcome.map_err(throw)?, has_hook))
-}
-
-fn verdict(decision: Decision, has_hook: bool) -> Verdict {
-    let report = (has_hook && !decision.repeats()).then(|| {
-        let (scheme, id, code, cache_hit) = (decision.scheme(), decision.id(), decision.code(), decision.cache_hit());
-        let elapsed_ms = decision.elapsed().as_secs_f64() * 1000.0;
-        json!({ "scheme": scheme, "id": id, "code": code, "elapsedMs": elapsed_ms, "cacheHit": cache_hit }).to_string()
-    });
-    match decision.into_result() {
-        Ok(it) => {
-            let fields = (
-                it.id(),
-                it.scheme(),
-                it.subject(),
-                it.owner(),
-                it.owner_verified(),
-                it.reputation(),
-                it.scopes(),
-                it.response_headers(),
-            );
-            (serde_json::to_string(&fields).unwrap_or_default(), Some(External::new(it)), report)
-        }
-        Err(error) => (Failure::from(error).to_json(), None, report),
+#[expect(clippy::too_many_arguments, reason = "see the module's comment")]
+pub fn verify<'env>(
+    env: &'env Env,
+    verifier: &External<Handle>,
+    head: String,
+    body: Option<&[u8]>,
+    payload: Option<String>,
+    now_ms: Option<f64>,
+    route: Option<&External<Handle>>,
+    earlier: Option<&External<Decision>>,
+) -> Result<Either<External<Decision>, Object<'env>>> {
+    let verifier: &Verifier = verifier.get().map_err(throw)?;
+    let mut request = payload.into_iter().fold(request(verifier, &head, body), Request::payload);
+    if let Some(now_ms) = now_ms {
+        request = request.at(now_ms as i64);
     }
+    if let Some(route) = route {
+        request = request.policy(route.get::<Policy>().map_err(throw)?.clone());
+    }
+    if let Some(earlier) = earlier {
+        request = request.admitted(identity(earlier)?.clone());
+    }
+
+    let pending = match verifier.attempt(request) {
+        Attempt::Done(decision) => return Ok(Either::A(External::new(decision))),
+        Attempt::Pending(pending) => pending,
+    };
+    let (deferred, promise) = env.create_deferred()?;
+    let queued = Workers::of(Some(pending.waits_for())).run((pending, deferred), |(pending, deferred)| {
+        deferred.resolve(resolver(catch_panic(|| pending.finish())));
+    });
+    if let Err((pending, deferred)) = queued {
+        deferred.resolve(resolver(Ok(pending.shed())));
+    }
+    Ok(Either::B(promise))
+}
+
+/// Bits: 1 if the body is needed, 2 if a header signs it, and 4 if a payload is.
+#[napi(catch_unwind)]
+pub fn needs(verifier: &External<Handle>, head: String, body: Option<&[u8]>) -> Result<u8> {
+    let verifier: &Verifier = verifier.get().map_err(throw)?;
+    let needs = verifier.needs(&request(verifier, &head, body));
+    Ok(u8::from(needs.body) | u8::from(needs.body_is_signed) << 1 | u8::from(needs.payload) << 2)
+}
+
+/// JSON: an array of the identity's fields, or an object for the refusal.
+#[napi(catch_unwind)]
+pub fn outcome(decision: &External<Decision>) -> String {
+    match decision.result() {
+        Ok(it) => {
+            let (owner, headers) = (it.owner(), Some(it.response_headers()).filter(|headers| !headers.is_empty()));
+            let fields =
+                (it.id(), it.scheme(), it.subject(), owner, it.owner_verified(), it.reputation(), it.scopes(), headers);
+            serde_json::to_string(&fields).unwrap_or_default()
+        }
+        Err(error) => Failure::from(error.clone()).to_json(),
+    }
+}
+
+/// JSON for a hook, unless the decision only repeats an earlier one.
+#[napi(catch_unwind)]
+pub fn report(decision: &External<Decision>) -> Option<String> {
+    let (scheme, id, code, cache_hit) = (decision.scheme(), decision.id(), decision.code(), decision.cache_hit());
+    let elapsed_ms = decision.elapsed().as_secs_f64() * 1000.0;
+    let report = json!({ "scheme": scheme, "id": id, "code": code, "elapsedMs": elapsed_ms, "cacheHit": cache_hit });
+    (!decision.repeats()).then(|| report.to_string())
+}
+
+/// The identity's claims, as JSON.
+#[napi(catch_unwind)]
+pub fn claims(decision: &External<Decision>) -> Result<String> {
+    Ok(identity(decision)?.claims().to_string())
+}
+
+/// `head` is the method, the URL and each header's name and value, with a NUL between.
+fn request(verifier: &Verifier, head: &str, body: Option<&[u8]>) -> Request {
+    let mut parts = head.split('\0');
+    let request = Request::new(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
+    // One byte past the limit is enough for the core to refuse the body.
+    let body = body.map_or(&[][..], |body| &body[..body.len().min(verifier.max_body_bytes().saturating_add(1))]);
+    request.headers(std::iter::from_fn(|| parts.next().zip(parts.next()))).body(body)
+}
+
+fn identity(decision: &Decision) -> Result<&Identity> {
+    decision.result().map_err(|error| throw(error.clone()))
+}
+
+fn resolver(outcome: std::result::Result<Decision, Failure>) -> impl FnOnce(Env) -> Result<External<Decision>> + Send {
+    |_| outcome.map(External::new).map_err(throw)
 }

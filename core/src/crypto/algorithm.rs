@@ -11,6 +11,7 @@ use crate::encoding::quoted;
 
 const EC: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.10045.2.1");
 const RSA: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.1.1");
+const RSA_PSS: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.1.10");
 const ED25519: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.101.112");
 static CURVES: [(KeyType, ObjectIdentifier); 4] = [
     (KeyType::Secp256k1, ObjectIdentifier::new_unwrap("1.3.132.0.10")),
@@ -71,7 +72,7 @@ impl KeyType {
 
     pub(super) fn from_identifier(identifier: &AlgorithmIdentifierRef<'_>) -> Result<Self, Error> {
         match identifier.oid {
-            RSA => Ok(Self::Rsa),
+            RSA | RSA_PSS => Ok(Self::Rsa),
             ED25519 => Ok(Self::Ed25519),
             EC => Self::from_curve(identifier.parameters_oid().ok()),
             other => Err(Error::key(format!("the key's algorithm ({other}) is not supported"))),

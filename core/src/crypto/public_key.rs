@@ -189,7 +189,8 @@ fn refuse_weak_ed25519(raw: &[u8]) -> Result<(), Error> {
 
 pub(super) fn refuse_odd_size(pkcs1: &[u8]) -> Result<(), Error> {
     let integers = Vec::<UintRef<'_>>::from_der(pkcs1).unwrap_or_default();
-    let modulus = integers.iter().map(UintRef::as_bytes).max_by_key(|bytes| bytes.len()).unwrap_or_default();
+    // A private key has its version in front.
+    let modulus = integers.get(usize::from(integers.len() > 2)).map(UintRef::as_bytes).unwrap_or_default();
     let bits = modulus.len() * 8 - modulus.first().map_or(0, |byte| byte.leading_zeros() as usize);
     if (2048..=8192).contains(&bits) {
         return Ok(());

@@ -166,3 +166,43 @@ impl Shard<Count> {
 fn ceil_secs(ms: i64) -> u32 {
     u32::try_from(clock::ceil_secs(ms)).unwrap_or(u32::MAX)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn record(store: &MemoryStore, number: u32, now_ms: i64) -> Result<Outcome, AuthError> {
+        let credential = SingleUse { key: crate::store::key(&[&number.to_be_bytes()]), expires_ms: now_ms + 300_000 };
+        store.record("agent", Some(credential), &[], now_ms)
+    }
+
+    fn peak_resident_mb() -> u64 {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let line = status.lines().find(|line| line.starts_with("VmHWM")).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() / 1024
+    }
+
+    #[test]
+    #[cfg_attr(not(target_os = "linux"), ignore = "reads memory from /proc")]
+    fn three_million_live_records_fit_in_200_mb_at_a_steady_load() {
+        let store = MemoryStore::new(3_000_000);
+        // 9,000 a second for 305 s each keeps the store all but full while it turns over twice.
+        for number in 0..6_000_000 {
+            assert!(matches!(record(&store, number, i64::from(number) / 9), Ok(Outcome::Recorded(_))));
+        }
+        let now_ms = 6_000_000 / 9;
+        assert!((6_000_000..9_000_000).any(|number| record(&store, number, now_ms).is_err()));
+        assert_eq!(store.records.load(Relaxed), 3_000_000);
+        assert!(matches!(record(&store, 5_000_000, now_ms), Ok(Outcome::Replayed)));
+        println!("peak: {} MB", peak_resident_mb());
+        assert!(peak_resident_mb() <= 200);
+    }
+
+    #[test]
+    fn a_full_store_makes_room_from_any_shard_once_records_expire() {
+        let store = MemoryStore::new(2);
+        assert!(record(&store, 1, 0).is_ok() && record(&store, 2, 0).is_ok());
+        assert_eq!(record(&store, 3, 300_000).err().map(|error| error.status()), Some(503));
+        assert!(matches!(record(&store, 3, 306_000), Ok(Outcome::Recorded(_))));
+    }
+}

@@ -53,6 +53,11 @@ impl Decision {
     }
 
     /// The identity or the refusal.
+    pub fn result(&self) -> Result<&Identity, &AuthError> {
+        self.result.as_ref()
+    }
+
+    /// The same, to keep.
     pub fn into_result(self) -> Result<Identity, AuthError> {
         self.result
     }

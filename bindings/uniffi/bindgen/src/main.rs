@@ -1,0 +1,5 @@
+//! uniffi's generator.
+
+fn main() {
+    uniffi::uniffi_bindgen_main();
+}

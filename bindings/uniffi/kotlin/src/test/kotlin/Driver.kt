@@ -1,0 +1,79 @@
+@file:JvmName("Driver")
+
+import com.google.gson.GsonBuilder
+import com.google.gson.JsonObject
+import com.google.gson.JsonParser
+import doorward.AgentIdSigner
+import doorward.DoorwardException
+import doorward.DpopSigner
+import doorward.JwtSigner
+import doorward.JwtSignerOptions
+import doorward.MlauthSigner
+import doorward.PrivateKey
+import doorward.Signer
+import doorward.Verifier
+import doorward.WebBotAuthSigner
+import doorward.authCodes
+import kotlinx.coroutines.runBlocking
+import java.io.PrintStream
+import java.time.Instant
+
+private val gson = GsonBuilder().serializeNulls().create()
+
+/** The protocol of tests/test_languages.py, over the public API: `codes`, `sign`, or `verify CONFIG`. */
+fun main(arguments: Array<String>) =
+    runBlocking {
+        val out = PrintStream(System.out, true, Charsets.UTF_8)
+        val verifier = arguments.getOrNull(1)?.let { Verifier.fromFile(it) }
+        if (arguments[0] == "codes") out.println(gson.toJson(authCodes()))
+        for (line in System.`in`.bufferedReader().lineSequence()) {
+            val request = JsonParser.parseString(line).asJsonObject
+            out.println(gson.toJson(if (verifier == null) sign(request) else verify(verifier, request)))
+        }
+    }
+
+private fun JsonObject.text(name: String): String = get(name).asString
+
+private suspend fun sign(request: JsonObject): Map<String, String> {
+    val key = PrivateKey.fromFile(request.text("key"))
+    val name = request.text("name")
+    val signer: Signer =
+        when (request.text("scheme")) {
+            "mlauth" -> MlauthSigner(name, key)
+            "agent_id" -> AgentIdSigner(key)
+            "jwt" -> JwtSigner(key, JwtSignerOptions(issuer = name, audience = "api", subject = "agent"))
+            "dpop" -> DpopSigner(key, name)
+            else -> WebBotAuthSigner(key, name)
+        }
+    return signer.headers(request.text("method"), request.text("url"), request.text("body").toByteArray())
+}
+
+private suspend fun verify(
+    verifier: Verifier,
+    request: JsonObject,
+): Map<String, Any?> =
+    try {
+        val pairs = request.getAsJsonArray("headers").map { it.asJsonArray }
+        val identity =
+            verifier.verify(
+                request.text("method"),
+                request.text("url"),
+                pairs.groupBy({ it[0].asString }, { it[1].asString }),
+                body = request["body"]?.asString?.toByteArray(),
+                payload = request["payload"]?.asString,
+                now = request["now_ms"]?.let { Instant.ofEpochMilli(it.asLong) },
+            )
+        val fields =
+            mapOf(
+                "id" to identity.id(),
+                "scheme" to identity.scheme(),
+                "subject" to identity.subject(),
+                "owner" to identity.owner(),
+                "owner_verified" to identity.ownerVerified(),
+                "reputation" to identity.reputation(),
+                "scopes" to identity.scopes(),
+            )
+        mapOf("ok" to true, "identity" to fields)
+    } catch (refusal: DoorwardException.Refused) {
+        mapOf("ok" to false, "status" to refusal.status, "code" to refusal.code, "message" to refusal.reason)
+    }

@@ -1,0 +1,143 @@
+//! Records, secrets and waits, as they cross.
+
+use std::collections::HashMap;
+
+use doorward::internal::{Spelling, Workers, from_value};
+use doorward::{Error, ErrorKind};
+use futures_channel::oneshot;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::error::Outcome;
+
+/// Declares records that are filled from the core's results by their fields' names.
+macro_rules! records {
+    ($($(#[$meta:meta])* $name:ident { $($field:ident: $type:ty,)* })*) => {$(
+        #[derive(serde::Deserialize, uniffi::Record)]
+        $(#[$meta])*
+        pub(crate) struct $name {
+            $(pub(crate) $field: $type,)*
+        }
+    )*};
+}
+pub(crate) use records;
+
+records! {
+    /// A hosted service's `X-RateLimit-*` headers.
+    Quota {
+        limit: Option<i64>,
+        remaining: Option<i64>,
+        reset_ms: Option<i64>,
+    }
+    /// A file to serve.
+    Document {
+        path: String,
+        headers: HashMap<String, String>,
+        body: String,
+    }
+}
+
+/// How a hosted service is called.
+#[derive(Serialize, uniffi::Record)]
+pub(crate) struct HttpConfig {
+    #[uniffi(default = None)]
+    timeout_secs: Option<f64>,
+    #[uniffi(default = None)]
+    retries: Option<i32>,
+    #[uniffi(default = None)]
+    max_reply_bytes: Option<i64>,
+    #[uniffi(default = None)]
+    ca_file: Option<String>,
+    #[uniffi(default = None)]
+    user_agent: Option<String>,
+}
+
+/// A key or a token, which printing does not show.
+#[derive(Deserialize, uniffi::Object)]
+pub(crate) struct Secret {
+    #[serde(rename = "$secret")]
+    text: doorward::Secret,
+}
+
+#[uniffi::export]
+impl Secret {
+    /// The text itself.
+    pub(crate) fn expose(&self) -> String {
+        self.text.expose().to_owned()
+    }
+}
+
+/// Open-ended JSON, as text.
+pub(crate) struct Json(pub(crate) String);
+uniffi::custom_newtype!(Json, String);
+
+impl From<Value> for Json {
+    fn from(value: Value) -> Self {
+        Self(value.to_string())
+    }
+}
+
+impl<'de> Deserialize<'de> for Json {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Value::deserialize(deserializer).map(Self::from)
+    }
+}
+
+pub(crate) fn record<T: DeserializeOwned>(result: impl Serialize) -> Outcome<T> {
+    Ok(serde_json::from_value(json!(result))
+        .map_err(|_| Error::new(ErrorKind::Internal, "a result does not fit its record"))?)
+}
+
+pub(crate) fn settings<T: DeserializeOwned>(given: impl Serialize) -> Outcome<T> {
+    Ok(from_value(&json!(given), "", Spelling::Snake)?)
+}
+
+pub(crate) fn settings_or_default<T: DeserializeOwned + Default>(given: Option<impl Serialize>) -> Outcome<T> {
+    settings::<Option<T>>(given).map(Option::unwrap_or_default)
+}
+
+pub(crate) fn parse<T: DeserializeOwned + Default>(json: Option<String>) -> Outcome<T> {
+    let unreadable = |cause: serde_json::Error| {
+        Error::new(ErrorKind::InvalidInput, format!("the JSON is not of the form expected, at line {}", cause.line()))
+    };
+    Ok(json.map_or(Ok(T::default()), |text| serde_json::from_str(&text).map_err(unreadable))?)
+}
+
+pub(crate) fn object(json: Option<String>) -> Outcome<Map<String, Value>> {
+    parse(json)
+}
+
+pub(crate) fn header_map(headers: &[(&str, String)]) -> HashMap<String, String> {
+    headers.iter().map(|(name, value)| ((*name).to_owned(), value.clone())).collect()
+}
+
+/// Runs blocking work on a worker, and never on the caller's thread, which may be the main one.
+pub(crate) async fn on_worker<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> Outcome<T> {
+    let (sender, result) = oneshot::channel();
+    let queued = Workers::of(None).run(sender, |sender| drop(sender.send(work())));
+    queued.map_err(|_| Error::new(ErrorKind::Unavailable, "too many calls are waiting"))?;
+    Ok(result.await.map_err(|_| panicked())??)
+}
+
+pub(crate) fn panicked() -> Error {
+    Error::new(ErrorKind::Internal, "Doorward panicked; please report this")
+}
+
+/// Gives an object the calls that wait: `self.run(|client| ...)` for a result that becomes a record.
+macro_rules! waits {
+    ($object:ident, $core:ty) => {
+        impl $object {
+            async fn run<T: serde::Serialize + Send + 'static, R: serde::de::DeserializeOwned>(
+                &self,
+                call: impl FnOnce(&$core) -> Result<T, doorward::Error> + Send + 'static,
+            ) -> crate::error::Outcome<R> {
+                let core = self.0.clone();
+                crate::convert::record(crate::convert::on_worker(move || call(&core)).await?)
+            }
+        }
+    };
+}
+pub(crate) use waits;

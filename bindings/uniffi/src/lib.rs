@@ -1,0 +1,14 @@
+//! Doorward for Kotlin and Swift. Whatever can wait is `async`, and waits on a worker.
+
+mod auth_md;
+mod convert;
+mod error;
+mod keys;
+mod mlauth;
+mod mlm;
+mod moltbook;
+mod signers;
+mod tools;
+mod verifier;
+
+uniffi::setup_scaffolding!("doorward");

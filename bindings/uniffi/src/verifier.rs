@@ -1,0 +1,228 @@
+//! The service's side.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use doorward::internal::Workers;
+use doorward::{Attempt, Config, Request};
+use futures_channel::oneshot;
+use serde::Serialize;
+
+use crate::convert::{Document, Json, header_map, panicked, record, records, settings, waits};
+use crate::error::{DoorwardError, Outcome};
+use crate::keys::SkippedKey;
+
+records! {
+    /// Totals since the verifier was made.
+    Counters {
+        admitted: i64,
+        refused: HashMap<String, i64>,
+        cache_misses: i64,
+    }
+    /// The keys of one issuer or agent.
+    KeySetReport {
+        owner: String,
+        kids: Vec<String>,
+        skipped: Vec<SkippedKey>,
+        error: Option<String>,
+    }
+}
+
+/// What a listener is told. `code` is absent for an admission, and `id` until the agent is proven.
+#[derive(uniffi::Record)]
+pub(crate) struct Decision {
+    scheme: Option<String>,
+    id: Option<String>,
+    code: Option<String>,
+    elapsed_ms: f64,
+    cache_hit: bool,
+}
+
+/// Hears each decision, on any thread. What it throws is passed over.
+#[uniffi::export(with_foreign)]
+pub(crate) trait DecisionListener: Send + Sync {
+    fn on_decision(&self, decision: Decision) -> Result<(), DoorwardError>;
+}
+
+/// A fixed window for each agent.
+#[derive(Serialize, uniffi::Record)]
+pub(crate) struct RateLimit {
+    requests: i32,
+    per_secs: i32,
+    #[uniffi(default = None)]
+    name: Option<String>,
+}
+
+/// The rules of a `Policy`. All must hold.
+#[derive(Serialize, uniffi::Record)]
+pub(crate) struct Rules {
+    #[uniffi(default = None)]
+    min_reputation: Option<f64>,
+    #[uniffi(default = false)]
+    require_owner: bool,
+    #[uniffi(default = None)]
+    scopes: Option<Vec<String>>,
+    #[uniffi(default = None)]
+    schemes: Option<Vec<String>>,
+    #[uniffi(default = None)]
+    allow: Option<Vec<String>>,
+    #[uniffi(default = None)]
+    deny: Option<Vec<String>>,
+    #[uniffi(default = None)]
+    allow_owners: Option<Vec<String>>,
+    #[uniffi(default = None)]
+    deny_owners: Option<Vec<String>>,
+    #[uniffi(default = None)]
+    rate_limit: Option<RateLimit>,
+}
+
+/// A route's rules. They apply beside the verifier's own, so they can only tighten it.
+#[derive(uniffi::Object)]
+pub(crate) struct Policy(doorward::Policy);
+
+#[uniffi::export]
+impl Policy {
+    #[uniffi::constructor]
+    fn new(rules: Rules) -> Outcome<Self> {
+        Ok(Self(doorward::Policy::new(settings(rules)?)?))
+    }
+}
+
+/// Admits agents. Make one and share it: it holds the caches and the record of used credentials.
+#[derive(uniffi::Object)]
+pub(crate) struct Verifier(doorward::Verifier);
+waits!(Verifier, doorward::Verifier);
+
+#[uniffi::export]
+impl Verifier {
+    /// Takes the text of a TOML or JSON configuration.
+    #[uniffi::constructor(default(listener = None))]
+    fn new(config: &str, listener: Option<Arc<dyn DecisionListener>>) -> Outcome<Self> {
+        build(Config::parse(config.as_bytes())?, listener)
+    }
+
+    #[uniffi::constructor(default(listener = None))]
+    fn from_file(path: &str, listener: Option<Arc<dyn DecisionListener>>) -> Outcome<Self> {
+        build(Config::from_file(path)?, listener)
+    }
+
+    /// Gives the sender's identity, or throws `Refused`. Each header's name has all of its values.
+    #[uniffi::method(default(body = None, payload = None, now = None, policy = None))]
+    #[expect(clippy::too_many_arguments, reason = "both languages name their arguments")]
+    async fn verify(
+        &self,
+        method: String,
+        url: String,
+        headers: HashMap<String, Vec<String>>,
+        body: Option<Vec<u8>>,
+        payload: Option<String>,
+        now: Option<SystemTime>,
+        policy: Option<Arc<Policy>>,
+    ) -> Outcome<Identity> {
+        let pairs = headers.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
+        let request = Request::new(method, url).headers(pairs).body(body.unwrap_or_default());
+        let request = payload.into_iter().fold(request, Request::payload);
+        let request = now.map(millis).into_iter().fold(request, Request::at);
+        let request = policy.map(|policy| policy.0.clone()).into_iter().fold(request, Request::policy);
+
+        let decision = match self.0.attempt(request) {
+            Attempt::Done(decision) => decision,
+            Attempt::Pending(pending) => {
+                let (sender, decided) = oneshot::channel();
+                match Workers::of(Some(pending.waits_for())).run(pending, |pending| drop(sender.send(pending.finish())))
+                {
+                    Ok(()) => decided.await.map_err(|_| panicked())?,
+                    Err(pending) => pending.shed(),
+                }
+            }
+        };
+        Ok(Identity(decision.into_result()?))
+    }
+
+    /// Fetches every key set ahead of the first request.
+    async fn warm_up(&self) -> Outcome<Vec<KeySetReport>> {
+        self.run(|verifier| Ok(verifier.warm_up())).await
+    }
+
+    fn counters(&self) -> Outcome<Counters> {
+        record(self.0.counters())
+    }
+
+    /// `auth.md` and the metadata. Without a `public_url`, they take their origin from the URL that asked for them.
+    fn documents(&self, request_url: &str) -> Outcome<Vec<Document>> {
+        record(self.0.documents(request_url))
+    }
+
+    /// Makes every 401 point to the documents, and gives the paths to serve them at.
+    fn publish_documents(&self) -> Vec<String> {
+        self.0.publish_documents()
+    }
+}
+
+/// An admitted agent. Only a verifier can make one.
+#[derive(uniffi::Object)]
+pub(crate) struct Identity(pub(crate) doorward::Identity);
+
+#[uniffi::export]
+impl Identity {
+    /// `<scheme>:<subject>`, and `jwt:<issuer>#<subject>` for a JWT. Key your own records on this.
+    fn id(&self) -> String {
+        self.0.id().into()
+    }
+
+    fn scheme(&self) -> String {
+        self.0.scheme().into()
+    }
+
+    fn subject(&self) -> String {
+        self.0.subject().into()
+    }
+
+    /// The person behind the agent. It is only a claim unless it is verified.
+    fn owner(&self) -> Option<String> {
+        self.0.owner().map(Into::into)
+    }
+
+    fn owner_verified(&self) -> bool {
+        self.0.owner_verified()
+    }
+
+    fn reputation(&self) -> Option<f64> {
+        self.0.reputation()
+    }
+
+    fn scopes(&self) -> Vec<String> {
+        self.0.scopes().into()
+    }
+
+    /// All else that the scheme knows.
+    fn claims(&self) -> Json {
+        self.0.claims().clone().into()
+    }
+
+    /// `X-RateLimit-*`, under a rate limit.
+    fn response_headers(&self) -> HashMap<String, String> {
+        header_map(self.0.response_headers())
+    }
+}
+
+fn build(config: Config, listener: Option<Arc<dyn DecisionListener>>) -> Outcome<Verifier> {
+    let listening = |builder: doorward::VerifierBuilder, listener: Arc<dyn DecisionListener>| {
+        builder.on_decision(move |decision| {
+            drop(listener.on_decision(Decision {
+                scheme: decision.scheme().map(Into::into),
+                id: decision.id().map(Into::into),
+                code: decision.code().map(|code| code.as_str().into()),
+                elapsed_ms: decision.elapsed().as_secs_f64() * 1000.0,
+                cache_hit: decision.cache_hit(),
+            }));
+        })
+    };
+    Ok(Verifier(listener.into_iter().fold(doorward::Verifier::builder(config), listening).build()?))
+}
+
+/// Rounded, since Swift's dates are floating point.
+fn millis(moment: SystemTime) -> i64 {
+    (moment.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64() * 1000.0).round() as i64
+}

@@ -1,0 +1,66 @@
+// The protocol of tests/test_languages.py, over the public API: `codes`, `sign`, or `verify CONFIG`.
+import Doorward
+import Foundation
+
+struct Line: Decodable {
+  let method: String
+  let url: String
+  let headers: [[String]]?
+  let body: String?
+  let payload: String?
+  let nowMs: Double?
+  let scheme: String?
+  let key: String?
+  let name: String?
+}
+
+func emit(_ value: Any) throws {
+  FileHandle.standardOutput.write(try JSONSerialization.data(withJSONObject: value) + Data("\n".utf8))
+}
+
+func sign(_ line: Line) async throws -> Any {
+  let (key, name) = (try PrivateKey.fromFile(path: line.key ?? ""), line.name ?? "")
+  let signer: Signer
+  switch line.scheme {
+  case "mlauth": signer = try MlauthSigner(dumbname: name, key: key)
+  case "agent_id": signer = try AgentIdSigner(key: key)
+  case "jwt": signer = try JwtSigner(key: key, options: .init(issuer: name, audience: "api", subject: "agent"))
+  case "dpop": signer = try DpopSigner(key: key, accessToken: name)
+  default: signer = try WebBotAuthSigner(key: key, agent: name)
+  }
+  return try await signer.headers(method: line.method, url: line.url, body: line.body.map { Data($0.utf8) })
+}
+
+func verify(_ verifier: Verifier, _ line: Line) async throws -> Any {
+  do {
+    let identity = try await verifier.verify(
+      method: line.method,
+      url: line.url,
+      headers: Dictionary((line.headers ?? []).map { ($0[0], [$0[1]]) }, uniquingKeysWith: +),
+      body: line.body.map { Data($0.utf8) },
+      payload: line.payload,
+      now: line.nowMs.map { Date(timeIntervalSince1970: $0 / 1000) }
+    )
+    let fields: [String: Any?] = [
+      "id": identity.id(), "scheme": identity.scheme(), "subject": identity.subject(), "owner": identity.owner(),
+      "owner_verified": identity.ownerVerified(), "reputation": identity.reputation(), "scopes": identity.scopes(),
+    ]
+    return ["ok": true, "identity": fields.compactMapValues { $0 }] as [String: Any]
+  } catch DoorwardError.Refused(let status, let code, let reason, _, _) {
+    return ["ok": false, "status": Int(status), "code": code, "message": reason] as [String: Any]
+  }
+}
+
+let arguments = CommandLine.arguments
+if arguments[1] == "codes" { try emit(authCodes()) }
+let verifier = arguments[1] == "verify" ? try Verifier.fromFile(path: arguments[2]) : nil
+let decoder = JSONDecoder()
+decoder.keyDecodingStrategy = .convertFromSnakeCase
+while let text = readLine() {
+  let line = try decoder.decode(Line.self, from: Data(text.utf8))
+  if let verifier {
+    try emit(await verify(verifier, line))
+  } else {
+    try emit(await sign(line))
+  }
+}

@@ -1,0 +1,49 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client'
+import { createMcpExpressApp, requireBearerAuth } from '@modelcontextprotocol/express'
+import { NodeStreamableHTTPServerTransport } from '@modelcontextprotocol/node'
+import { McpServer } from '@modelcontextprotocol/server'
+import { signedFetch } from 'doorward'
+import { agentOf, requireAgent, tokenVerifier } from 'doorward/mcp'
+import { json, listen, setUp } from './support.mjs'
+
+function serve(t, gate) {
+  const app = createMcpExpressApp().post('/', gate, async (req, res) => {
+    const server = new McpServer({ name: 'test', version: '1.0.0' })
+    server.registerTool('whoami', {}, (context) => ({ content: [{ type: 'text', text: agentOf(context).id }] }))
+    const transport = new NodeStreamableHTTPServerTransport({ sessionIdGenerator: undefined })
+    await server.connect(transport)
+    await transport.handleRequest(req, res, req.body)
+  })
+  return listen(t, app.get('/', (_, res) => res.sendStatus(405)))
+}
+
+async function whoami(url, signer) {
+  const client = new Client({ name: 'test', version: '1.0.0' })
+  await client.connect(new StreamableHTTPClientTransport(new URL(url), { fetch: signedFetch(signer) }))
+  const { content } = await client.callTool({ name: 'whoami' })
+  await client.close()
+  return content[0].text
+}
+
+const statusOf = async (url, signer) => (await signedFetch(signer)(url, json({}))).status
+
+test('the middleware hands an agent of any scheme to the tool', async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  const url = await serve(t, requireAgent(verifier))
+  assert.equal(await whoami(url, sandbox.signer('mlauth', { subject: 'ann' })), 'mlauth:ann')
+  sandbox.fail('auth_md')
+  assert.equal(await statusOf(url, sandbox.signer('auth_md')), 503)
+})
+
+test("the token verifier works in the SDK's own gate, and an outage is no 401", async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  const url = await serve(t, requireBearerAuth({ verifier: tokenVerifier(verifier, { scopes: ['tools'] }) }))
+  const agent = sandbox.signer('auth_md', { subject: 'ann', scopes: ['tools'] })
+  assert.equal(await whoami(url, agent), 'auth_md:ann')
+  assert.equal(await statusOf(url, sandbox.signer('jwt')), 403)
+  assert.equal((await fetch(url, json({}, { authorization: 'Bearer made-up' }))).status, 401)
+  sandbox.fail('auth_md')
+  assert.equal(await statusOf(url, agent), 500)
+})

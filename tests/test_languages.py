@@ -1,0 +1,109 @@
+"""The five languages against the conformance cases, and against each other.
+
+Each has a driver that reads one JSON line and writes one. `verify CONFIG` speaks as `doorward verify --jsonl` does.
+`sign` reads {scheme, key, name, method, url, body} and writes the headers. `codes` lists the codes of a refusal.
+"""
+
+import itertools
+import json
+import os
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, registered, run, shared
+
+from doorward import AgentIdSigner, KeySet, PrivateKey
+from doorward._bridge import call
+
+LANGUAGES = ["rust", "python", "node", "kotlin", "swift"]
+BUILD = Path(os.environ["DOORWARD_BUILD_DIR"])
+REQUEST = {"method": "POST", "url": "https://api.example.test/a%20b?c=d", "body": "grüße 😀"}
+CODES = [
+    *("missing_credentials", "malformed", "unsupported", "expired", "not_yet_valid", "bad_signature", "unknown_agent"),
+    *("unknown_key", "revoked", "replayed", "wrong_issuer", "wrong_audience", "wrong_binding", "invalid_credentials"),
+    *("low_reputation", "owner_required", "not_allowed", "missing_scope", "deactivated", "too_large", "rate_limited"),
+    *("misconfigured", "unavailable"),
+]
+
+
+def driver(language):
+    if language not in os.environ.get("DOORWARD_LANGUAGES", "rust python node"):
+        pytest.skip(f"needs `tests/run {language}` in the same run")
+    if language == "kotlin":
+        jars = (BUILD / "kotlin/classpath").read_text()
+        return ["java", "-cp", f"{BUILD}/kotlin/classes:{BUILD}/kotlin/test-classes:{jars}", "Driver"]
+    return {
+        "python": [sys.executable, ROOT / "tests/drivers/driver.py"],
+        "node": ["node", ROOT / "tests/drivers/driver.mjs"],
+        "swift": [ROOT / "scripts/with-swift", BUILD / "swift/package/debug/Driver"],
+    }[language]
+
+
+def verifying(language):
+    return ["doorward", "verify", "--jsonl", "--config"] if language == "rust" else [*driver(language), "verify"]
+
+
+def ask(command, lines=()):
+    return [json.loads(line) for line in run(*command, input="".join(f"{json.dumps(line)}\n" for line in lines)).stdout.splitlines()]
+
+
+def sign_by_command(line):
+    scheme, key, name = line["scheme"], line["key"], line["name"]
+    if scheme == "jwt":
+        token = run("doorward", "jwt", "--key", key, "--issuer", name, "--audience", "api", "--subject", "agent").stdout
+        return {"Authorization": f"Bearer {token.strip()}"}
+    options = {"dpop": ["--key", key, "--token", name], "web_bot_auth": ["--key", key, "--agent", name]}
+    given = options.get(scheme, ["--dir", Path(key).parent])
+    lines = run("doorward", "sign", scheme.replace("_", "-"), line["url"], "-d", line["body"], *given).stdout.splitlines()
+    return dict(header.split(": ", 1) for header in lines)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_every_conformance_suite_passes(language):
+    own = {"python": [sys.executable, shared("conformance/driver.py")], "node": ["node", shared("conformance/driver.mjs")]}
+    command = shlex.join(map(str, own.get(language) or verifying(language)))
+    assert re.search(r"\d+ passed, 0 failed", run(sys.executable, shared("conformance/run"), command, cwd=ROOT).stdout)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_codes_are_one_list(language):
+    assert ([call("tools.auth_codes")] if language == "rust" else ask([*driver(language), "codes"])) == [CODES]
+
+
+@pytest.mark.parametrize(("signer", "checker"), itertools.product(LANGUAGES, repeat=2))
+def test_what_one_signs_another_verifies(sandbox, tmp_path, signer, checker):
+    mlauth, agent, key = registered(sandbox), AgentIdSigner.generate(), PrivateKey.generate("Ed25519")
+    agent.key.save(agent.save(tmp_path / "agent") / "key.pem")
+    key.save(tmp_path / "key.pem")
+    jwks, bot = KeySet([key.public_key]).to_json(), "https://bot.example.test"
+    config = {**sandbox.config, "web_bot_auth": {"agent": bot, "jwks": jwks}}
+    config["jwt"].append({"issuer": "own", "audience": "api", "jwks": jwks})
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    cases = [
+        ("mlauth", mlauth.save(tmp_path / "mlauth") / "private.pem", mlauth.dumbname, f"mlauth:{mlauth.dumbname}"),
+        ("agent_id", tmp_path / "agent/key.pem", "", f"agent_id:{agent.fingerprint}"),
+        ("jwt", tmp_path / "key.pem", "own", "jwt:own#agent"),
+        ("dpop", tmp_path / "key.pem", sandbox.token({"cnf": {"jkt": key.public_key.thumbprint}}), f"jwt:{sandbox.url}/oidc#sandbox-agent"),
+        ("web_bot_auth", tmp_path / "key.pem", bot, f"web_bot_auth:{bot}"),
+    ]
+
+    lines = [{**REQUEST, "scheme": scheme, "key": str(path), "name": name} for scheme, path, name, _ in cases]
+    signed = map(sign_by_command, lines) if signer == "rust" else ask([*driver(signer), "sign"], lines)
+    requests = [{**REQUEST, "headers": list(headers.items())} for headers in signed]
+    verdicts = ask([*verifying(checker), tmp_path / "config.json"], [*requests, requests[0]])
+    assert [verdict.get("code") or verdict["identity"]["id"] for verdict in verdicts] == [*(case[-1] for case in cases), "replayed"]
+
+
+@pytest.mark.parametrize("language", ["kotlin", "swift"])
+def test_the_example_runs(language, tmp_path):
+    driver(language)
+    if language == "kotlin":
+        project = shutil.copytree(ROOT / "examples/kotlin", tmp_path / "example")
+        printed = run("mvn", "--batch-mode", "--quiet", "compile", "exec:java", cwd=project).stdout
+    else:
+        printed = run(ROOT / "scripts/with-swift", BUILD / "swift/example/debug/Example").stdout
+    assert re.search(r"admitted agent_id:\w{64}\nrefused 401 replayed", printed)
