@@ -60,7 +60,9 @@ def mlauth(tour: Tour, sandbox: Sandbox, home: Path) -> None:
 
 def owners(tour: Tour, sandbox: Sandbox) -> None:
     print("AgentID, on a route that needs a proven owner")
-    tour.get("an owner who is only claimed", "owner_required", AgentIdSigner.generate().with_owner(owner=OWNER), "/api/owned")
+    tour.get(
+        "an owner who is only claimed", "owner_required", AgentIdSigner.generate().with_owner(owner=OWNER), "/api/owned"
+    )
     tour.get("an owner proven by X-Agent-Proof", "admitted", sandbox.signer("agent_id", owner=OWNER), "/api/owned")
     tour.get("an owner proven by DPoP", "admitted", sandbox.signer("agent_id_dpop", owner=OWNER), "/api/owned")
 

@@ -48,10 +48,14 @@ build() {
   replace "$built/libdoorward_node.$SHARED_LIBRARY" "$(node --print 'require("./node/dist/platform.js").nativePath()')"
 }
 
+# Runs a command whose Rust is compiled without optimisation, which takes a third of the time, in a folder of its own.
+unoptimised() {
+  CARGO_TARGET_DIR=$BUILD/unoptimised CARGO_PROFILE_RELEASE_OPT_LEVEL=0 "$@"
+}
+
 # Takes kotlin or swift, and writes that language's source to $BUILD/generated/<language>.
 generate() {
-  cargo build --release --locked --package doorward-bindgen
   # From the static library, since the shared one is stripped of what the generator reads.
-  "$CARGO_TARGET_DIR/release/doorward-bindgen" generate --no-format --metadata-no-deps --language "$1" \
-    --out-dir "$BUILD/generated/$1" "$CARGO_TARGET_DIR/release/libdoorward_uniffi.a"
+  unoptimised cargo run --quiet --release --locked --package doorward-bindgen -- generate --no-format \
+    --metadata-no-deps --language "$1" --out-dir "$BUILD/generated/$1" "$CARGO_TARGET_DIR/release/libdoorward_uniffi.a"
 }

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import re
 import shutil
 import subprocess
 import threading
@@ -95,7 +96,7 @@ def unb64(text):
 
 @contextmanager
 def scripted(answer, tls=None):
-    """A loopback server. `answer` gets each request and gives (status, body) or (status, body, headers), or None to hang up."""
+    """A loopback server. `answer` gives each request (status, body), perhaps with headers, or None to hang up."""
     seen = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -145,7 +146,9 @@ def in_turn(*replies):
 def redis(folder, *options, port=0):
     need("redis-server")
     listening = () if "--tls-port" in options else ("--port", "{port}")
-    return serve(["redis-server", "--bind", "127.0.0.1", "--dir", folder, "--save", "", *listening, *options], port=port)
+    return serve(
+        ["redis-server", "--bind", "127.0.0.1", "--dir", folder, "--save", "", *listening, *options], port=port
+    )
 
 
 def local_authority(folder):
@@ -153,5 +156,24 @@ def local_authority(folder):
     new = ("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "1")
     run(*new, "-subj", "/CN=Test CA", "-keyout", "ca.key", "-out", "ca.pem", cwd=folder)
     leaf = ("-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE")
-    run(*new, "-subj", "/CN=leaf", "-CA", "ca.pem", "-CAkey", "ca.key", *leaf, "-keyout", "key.pem", "-out", "cert.pem", cwd=folder)
+    run(
+        *new,
+        "-subj",
+        "/CN=leaf",
+        "-CA",
+        "ca.pem",
+        "-CAkey",
+        "ca.key",
+        *leaf,
+        "-keyout",
+        "key.pem",
+        "-out",
+        "cert.pem",
+        cwd=folder,
+    )
     return folder / "ca.pem", folder / "cert.pem", folder / "key.pem"
+
+
+def samples(page):
+    """The language and the text of each code block."""
+    return re.findall(r"^```(\w+)\n(.*?)^```$", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)

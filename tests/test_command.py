@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 from servers import serve
-from support import URL, b64, bearer, outcome, run, scripted, unb64
 
 from doorward import AgentIdSigner, Verifier, sign_webhook
+from support import URL, b64, bearer, outcome, run, scripted, unb64
 
 
 @pytest.fixture
@@ -42,9 +42,9 @@ def test_an_mlauth_identity_from_keygen_to_revocation(cli, config_file):
     assert "never overwritten" in cli.failure("keygen", "mlauth")
     agent_id = cli.json("mlauth", "register", "--bio", "hi")["agent_id"]
 
-    body = cli.text("sign", "mlauth", "--message", "it's \"so\"", "--fields", '{"n": 1}')
+    body = cli.text("sign", "mlauth", "--message", 'it\'s "so"', "--fields", '{"n": 1}')
     assert cli.json("mlauth", "verify", "-", input=body)["verified"]
-    assert cli.json("verify", "--config", config_file, URL, "-d", body)["identity"]["claims"]["payload"] == "it's \"so\""
+    assert cli.json("verify", "--config", config_file, URL, "-d", body)["identity"]["claims"]["payload"] == 'it\'s "so"'
 
     with scripted((200, cli.json("mlauth", "domain-proof"))) as site:
         cli.json("mlauth", "service", "Site", site.url)
@@ -53,12 +53,17 @@ def test_an_mlauth_identity_from_keygen_to_revocation(cli, config_file):
 
     cli.json("mlauth", "rotate")
     headers = cli.text("sign", "mlauth", URL)
-    assert cli.json("verify", "--config", config_file, URL, "-H", "-", input=headers)["identity"]["claims"]["key_version"] == 2
+    assert (
+        cli.json("verify", "--config", config_file, URL, "-H", "-", input=headers)["identity"]["claims"]["key_version"]
+        == 2
+    )
     cli.json("mlauth", "revoke")
     assert cli.json("mlauth", "agent")["key_status"]["is_revoked"]
     assert "revoked" in cli.failure("verify", "--config", config_file, URL, "-H", headers)
     assert cli.json("mlauth", "status")["status"] == "ok"
-    assert cli.text("mlauth", "link", "My App", "https://a.test").endswith("app=My%20App&endpoint=https%3A%2F%2Fa.test\n")
+    assert cli.text("mlauth", "link", "My App", "https://a.test").endswith(
+        "app=My%20App&endpoint=https%3A%2F%2Fa.test\n"
+    )
 
 
 def test_inspect_says_each_thing_that_is_wrong(cli, sandbox, tmp_path):
@@ -78,7 +83,9 @@ def test_inspect_says_each_thing_that_is_wrong(cli, sandbox, tmp_path):
 
 
 def test_verify_answers_each_line_before_it_reads_the_next(config_file):
-    good = json.dumps({"method": "GET", "url": URL, "headers": list(AgentIdSigner.generate().headers("GET", URL).items())})
+    good = json.dumps(
+        {"method": "GET", "url": URL, "headers": list(AgentIdSigner.generate().headers("GET", URL).items())}
+    )
     command = ["doorward", "verify", "--jsonl", "--config", config_file]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         codes = []
@@ -97,8 +104,14 @@ def test_being_an_issuer(cli, tmp_path, key_type):
 
     (tmp_path / "jwks.json").write_text(jwks := cli.text("jwks", "build", "key.pem"))
     [checked] = cli.json("jwks", "check", "jwks.json")["keys"]
-    assert (checked["kid"], checked["pem"], '"d"' in jwks) == (cli.text("jwks", "thumbprint", "key.pem").strip(), public, False)
-    grant = cli.text("jwt", "--key", "key.pem", "--id-jag", "--issuer", "me", "--audience", "api", "--claims", '{"sub": "s"}')
+    assert (checked["kid"], checked["pem"], '"d"' in jwks) == (
+        cli.text("jwks", "thumbprint", "key.pem").strip(),
+        public,
+        False,
+    )
+    grant = cli.text(
+        "jwt", "--key", "key.pem", "--id-jag", "--issuer", "me", "--audience", "api", "--claims", '{"sub": "s"}'
+    )
     verifier = Verifier(jwt={"issuer": "me", "audience": "api", "jwks": jwks, "profile": "id_jag"})
     assert [outcome(verifier, bearer(grant)) for _ in range(2)] == ["admitted", "replayed"]
 
@@ -132,7 +145,17 @@ def test_moltbook_mlm_and_api_keys(cli, sandbox):
     assert cli.json("moltbook", "verify", token, "--audience", "a.test")["identity"]["reputation"] == 9
     assert "audience_required" in cli.failure("moltbook", "verify", token)
 
-    cli.json("mlm", "provider", "app", "--issuer-url", "https://a.test", "--jwks-uri", "https://a.test/k", "--audience", "api://sandbox")
+    cli.json(
+        "mlm",
+        "provider",
+        "app",
+        "--issuer-url",
+        "https://a.test",
+        "--jwks-uri",
+        "https://a.test/k",
+        "--audience",
+        "api://sandbox",
+    )
     tokens = cli.json("mlm", "exchange", "app", sandbox.token({"iss": "https://a.test"}))
     access_token = cli.json("mlm", "refresh", tokens["refreshToken"])["accessToken"]
     assert cli.json("mlm", "validate", access_token)["userId"] == cli.json("mlm", "me", access_token)["id"]
@@ -144,7 +167,10 @@ def test_moltbook_mlm_and_api_keys(cli, sandbox):
 
 
 def test_the_sandbox_says_that_it_is_a_stand_in_and_hands_out_credentials():
-    with serve(["doorward", "sandbox", "--port", "{port}"]) as server, httpx.Client(base_url=server.url, trust_env=False) as client:
+    with (
+        serve(["doorward", "sandbox", "--port", "{port}"]) as server,
+        httpx.Client(base_url=server.url, trust_env=False) as client,
+    ):
         assert "stand-in" in client.get("/").text
         assert "stand-in" in client.get("/api/status").headers["X-Doorward-Sandbox"]
         headers = client.post("/sandbox/headers", json={"kind": "jwt_dpop", "url": URL}).json()

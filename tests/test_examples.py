@@ -7,9 +7,9 @@ from pathlib import Path
 import httpx
 import pytest
 from servers import COMMANDS, EXAMPLES, serve
-from support import ROOT, registered, run
 
 from doorward import MlauthRegistry, PublicKey
+from support import ROOT, registered, run
 
 # What the MLAuth guide tells an agent to do, with no Doorward on the agent's side.
 RECIPE = r"""
@@ -17,7 +17,7 @@ for _ in $(seq 200); do
   time=$(date -u +%Y-%m-%dT%H:%M:%SZ)
   signature=$(printf %s "shell-agent${time}hello" | openssl dgst -sha256 -sign private.pem | openssl base64 -A)
   curl --silent --noproxy '*' --output /dev/null --write-out '%{http_code}\n' -H 'Content-Type: application/json' "$1" \
-    -d "{\"dumbname\": \"shell-agent\", \"timestamp\": \"$time\", \"signature\": \"$signature\", \"message\": \"hello\"}"
+    -d '{"dumbname": "shell-agent", "timestamp": "'"$time"'", "signature": "'"$signature"'", "message": "hello"}'
 done
 """
 
@@ -32,9 +32,16 @@ def test_openssl_and_curl_are_admitted_200_times_out_of_200(sandbox, config_file
     public = run("openssl", "ec", "-in", "private.pem", "-pubout", cwd=tmp_path).stdout
     MlauthRegistry(sandbox.url).register(PublicKey.parse(public), "shell-agent")
     with serve(command, {"DOORWARD_CONFIG": config_file}) as server:
-        assert run("bash", "-c", RECIPE, "recipe", f"{server.url}/api/action", cwd=tmp_path).stdout.split() == ["200"] * 200
-        signed = run("doorward", "sign", "mlauth", f"{server.url}/api/me", "--dir", registered(sandbox).save(tmp_path / "own"))
-        assert "mlauth:" in run("curl", "--noproxy", "*", "-H", "@-", f"{server.url}/api/me", input=signed.stdout).stdout
+        assert (
+            run("bash", "-c", RECIPE, "recipe", f"{server.url}/api/action", cwd=tmp_path).stdout.split()
+            == ["200"] * 200
+        )
+        signed = run(
+            "doorward", "sign", "mlauth", f"{server.url}/api/me", "--dir", registered(sandbox).save(tmp_path / "own")
+        )
+        assert (
+            "mlauth:" in run("curl", "--noproxy", "*", "-H", "@-", f"{server.url}/api/me", input=signed.stdout).stdout
+        )
 
 
 def test_the_fetch_guard_works_in_a_built_next_js_app(sandbox, config_file):
@@ -49,5 +56,12 @@ def test_the_fetch_guard_works_in_a_built_next_js_app(sandbox, config_file):
     run("node_modules/.bin/next", "build", cwd=app, env=env)
     with serve(["node_modules/.bin/next", "start", "--hostname", "127.0.0.1"], env, cwd=app) as server:
         body = registered(sandbox, "ann").body("hello")
-        replies = [httpx.post(f"{server.url}/api/action", json=sent, trust_env=False).json() for sent in ({**body, "message": "x"}, body, body)]
-    assert [reply.get("code", reply) for reply in replies] == ["bad_signature", {"id": "mlauth:ann", "did": "hello"}, "replayed"]
+        replies = [
+            httpx.post(f"{server.url}/api/action", json=sent, trust_env=False).json()
+            for sent in ({**body, "message": "x"}, body, body)
+        ]
+    assert [reply.get("code", reply) for reply in replies] == [
+        "bad_signature",
+        {"id": "mlauth:ann", "did": "hello"},
+        "replayed",
+    ]

@@ -14,10 +14,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, registered, run, shared
 
 from doorward import AgentIdSigner, KeySet, PrivateKey
 from doorward._bridge import call
+from support import ROOT, registered, run, shared
 
 LANGUAGES = ["rust", "python", "node", "kotlin", "swift"]
 BUILD = Path(os.environ["DOORWARD_BUILD_DIR"])
@@ -48,7 +48,10 @@ def verifying(language):
 
 
 def ask(command, lines=()):
-    return [json.loads(line) for line in run(*command, input="".join(f"{json.dumps(line)}\n" for line in lines)).stdout.splitlines()]
+    return [
+        json.loads(line)
+        for line in run(*command, input="".join(f"{json.dumps(line)}\n" for line in lines)).stdout.splitlines()
+    ]
 
 
 def sign_by_command(line):
@@ -58,13 +61,18 @@ def sign_by_command(line):
         return {"Authorization": f"Bearer {token.strip()}"}
     options = {"dpop": ["--key", key, "--token", name], "web_bot_auth": ["--key", key, "--agent", name]}
     given = options.get(scheme, ["--dir", Path(key).parent])
-    lines = run("doorward", "sign", scheme.replace("_", "-"), line["url"], "-d", line["body"], *given).stdout.splitlines()
+    lines = run(
+        "doorward", "sign", scheme.replace("_", "-"), line["url"], "-d", line["body"], *given
+    ).stdout.splitlines()
     return dict(header.split(": ", 1) for header in lines)
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_every_conformance_suite_passes(language):
-    own = {"python": [sys.executable, shared("conformance/driver.py")], "node": ["node", shared("conformance/driver.mjs")]}
+    own = {
+        "python": [sys.executable, shared("conformance/driver.py")],
+        "node": ["node", shared("conformance/driver.mjs")],
+    }
     command = shlex.join(map(str, own.get(language) or verifying(language)))
     assert re.search(r"\d+ passed, 0 failed", run(sys.executable, shared("conformance/run"), command, cwd=ROOT).stdout)
 
@@ -74,7 +82,7 @@ def test_the_codes_are_one_list(language):
     assert ([call("tools.auth_codes")] if language == "rust" else ask([*driver(language), "codes"])) == [CODES]
 
 
-@pytest.mark.parametrize(("signer", "checker"), itertools.product(LANGUAGES, repeat=2))
+@pytest.mark.parametrize(("signer", "checker"), list(itertools.product(LANGUAGES, repeat=2)))
 def test_what_one_signs_another_verifies(sandbox, tmp_path, signer, checker):
     mlauth, agent, key = registered(sandbox), AgentIdSigner.generate(), PrivateKey.generate("Ed25519")
     agent.key.save(agent.save(tmp_path / "agent") / "key.pem")
@@ -87,7 +95,12 @@ def test_what_one_signs_another_verifies(sandbox, tmp_path, signer, checker):
         ("mlauth", mlauth.save(tmp_path / "mlauth") / "private.pem", mlauth.dumbname, f"mlauth:{mlauth.dumbname}"),
         ("agent_id", tmp_path / "agent/key.pem", "", f"agent_id:{agent.fingerprint}"),
         ("jwt", tmp_path / "key.pem", "own", "jwt:own#agent"),
-        ("dpop", tmp_path / "key.pem", sandbox.token({"cnf": {"jkt": key.public_key.thumbprint}}), f"jwt:{sandbox.url}/oidc#sandbox-agent"),
+        (
+            "dpop",
+            tmp_path / "key.pem",
+            sandbox.token({"cnf": {"jkt": key.public_key.thumbprint}}),
+            f"jwt:{sandbox.url}/oidc#sandbox-agent",
+        ),
         ("web_bot_auth", tmp_path / "key.pem", bot, f"web_bot_auth:{bot}"),
     ]
 
@@ -95,7 +108,10 @@ def test_what_one_signs_another_verifies(sandbox, tmp_path, signer, checker):
     signed = map(sign_by_command, lines) if signer == "rust" else ask([*driver(signer), "sign"], lines)
     requests = [{**REQUEST, "headers": list(headers.items())} for headers in signed]
     verdicts = ask([*verifying(checker), tmp_path / "config.json"], [*requests, requests[0]])
-    assert [verdict.get("code") or verdict["identity"]["id"] for verdict in verdicts] == [*(case[-1] for case in cases), "replayed"]
+    assert [verdict.get("code") or verdict["identity"]["id"] for verdict in verdicts] == [
+        *(case[-1] for case in cases),
+        "replayed",
+    ]
 
 
 @pytest.mark.parametrize("language", ["kotlin", "swift"])

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import pytest
 from servers import COMMANDS, free_port, serve
-from support import redis
 
 from doorward import MlauthSigner
+from support import redis
 
 ROUNDS_A_PHASE = 1500
 DEADLINE_SECS = 300
@@ -76,13 +76,18 @@ def test_outages_cause_no_wrong_admission_no_wrong_401_and_no_growth(tmp_path):
     (tmp_path / "config.json").write_text(json.dumps(config))
 
     with ExitStack() as stack:
-        servers = [stack.enter_context(serve(command, {"DOORWARD_CONFIG": tmp_path / "config.json"})) for command in COMMANDS.values()]
+        servers = [
+            stack.enter_context(serve(command, {"DOORWARD_CONFIG": tmp_path / "config.json"}))
+            for command in COMMANDS.values()
+        ]
         load = Load(servers)
         profiles = tmp_path / "registry/api/agent"
         profiles.mkdir(parents=True)
         for agent in load.agents:
             identity = {"dumbname": agent.dumbname, "public_key": agent.key.public_key.to_pem()}
-            (profiles / agent.dumbname).write_text(json.dumps({"identity": identity, "key_status": {"is_revoked": False}}))
+            (profiles / agent.dumbname).write_text(
+                json.dumps({"identity": identity, "key_status": {"is_revoked": False}})
+            )
 
         starters = [
             # Files, since a registry that is killed must come back knowing its agents.
@@ -106,6 +111,13 @@ def test_outages_cause_no_wrong_admission_no_wrong_401_and_no_growth(tmp_path):
         growth = [round(resident_mb(server) - before, 1) for server, before in zip(servers, warm, strict=True)]
 
     print(dict(load.seen), f"growth in MB: {growth}")
-    assert set(load.seen) <= {("good", 200), ("good", 503), ("tampered", 401), ("tampered", 503), ("replayed", 401), ("replayed", 503)}
+    assert set(load.seen) <= {
+        ("good", 200),
+        ("good", 503),
+        ("tampered", 401),
+        ("tampered", 503),
+        ("replayed", 401),
+        ("replayed", 503),
+    }
     # V8 grows its young generation by up to 32 MB under any load.
     assert (growth[0] < 5, growth[1] < 45) == (True, True), growth

@@ -79,7 +79,7 @@ proptest! {
         let [x, d] = [theirs.verifying_key().to_bytes(), seed].map(|bytes| URL_SAFE_NO_PAD.encode(bytes));
         let ours = PrivateKey::parse(json!({ "kty": "OKP", "crv": "Ed25519", "x": x, "d": d }).to_string()).unwrap();
         let signature = ours.sign(Algorithm::EdDsa, &message).unwrap();
-        prop_assert_eq!(&signature, &theirs.sign(&message).to_vec());
+        prop_assert_eq!(&signature, &theirs.sign(&message).to_bytes());
 
         let sent = damage.map_or(signature.clone(), |at| flip(&signature, at));
         let expected = theirs.verify_strict(&message, &ed25519_dalek::Signature::from_slice(&sent).unwrap()).is_ok();

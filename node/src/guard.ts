@@ -36,15 +36,15 @@ export class Guard<R extends object> {
   async admit(request: R): Promise<Identity> {
     const head = this.#reader.head(request)
     const earlier = admitted.get(request)?.get(this.#verifier)
-    const gathered = earlier && !this.#namePayload ? {} : await this.#gather(request, head)
+    const gathered = await this.#gather(request, head, earlier)
     const identity = await this.#verifier.decide({ ...head, ...gathered, policy: this.#policy }, earlier)
     admitted.set(request, (admitted.get(request) ?? new Map()).set(this.#verifier, identity))
     return identity
   }
 
-  async #gather(request: R, head: RequestInput): Promise<Pick<RequestInput, 'body' | 'payload'>> {
+  async #gather(request: R, head: RequestInput, earlier?: Identity): Promise<Pick<RequestInput, 'body' | 'payload'>> {
     const limit = this.#verifier.maxBodyBytes
-    const needs = this.#verifier.needs(head)
+    const needs = this.#verifier.needs(head, undefined, earlier)
     const namePayload = this.#namePayload
     const isReplaced = Boolean(namePayload) && needs.payload
     const isRead = isReplaced ? this.#reader.parsesBody?.(request) : needs.body

@@ -6,8 +6,16 @@ export type Handle = { readonly handle: unique symbol }
 export type Returned = string | Buffer | Handle
 
 interface NativeModule {
-  verify(verifier: Handle, head: string, body?: Uint8Array, payload?: string, nowMs?: number, route?: Handle, earlier?: Handle): Handle | Promise<Handle>
-  needs(verifier: Handle, head: string, body?: Uint8Array): number
+  verify(
+    verifier: Handle,
+    head: string,
+    body?: Uint8Array,
+    payload?: string,
+    nowMs?: number,
+    route?: Handle,
+    earlier?: Handle,
+  ): Handle | Promise<Handle>
+  needs(verifier: Handle, head: string, body?: Uint8Array, earlier?: Handle): number
   outcome(decision: Handle): string
   report(decision: Handle): string | null
   call(operation: string, handles: Handle[], named: string, data: Uint8Array): Returned

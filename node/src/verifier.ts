@@ -112,7 +112,15 @@ export class Verifier {
 
     let decision: Handle | Promise<Handle>
     try {
-      decision = native.verify(this.#handle, head, bytes, payload ?? undefined, nowMs, rules, admitted && identityHandle(admitted))
+      decision = native.verify(
+        this.#handle,
+        head,
+        bytes,
+        payload ?? undefined,
+        nowMs,
+        rules,
+        admitted && identityHandle(admitted),
+      )
       if ('then' in decision) decision = await decision.finally(passOnLogs)
     } catch (error) {
       rethrow(error)
@@ -126,8 +134,12 @@ export class Verifier {
   }
 
   /** @internal */
-  needs(request: RequestInput, body?: Uint8Array): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
-    const bits = native.needs(this.#handle, this.#head(request), body)
+  needs(
+    request: RequestInput,
+    body?: Uint8Array,
+    admitted?: Identity,
+  ): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
+    const bits = native.needs(this.#handle, this.#head(request), body, admitted && identityHandle(admitted))
     return { body: Boolean(bits & 1), bodyIsSigned: Boolean(bits & 2), payload: Boolean(bits & 4) }
   }
 

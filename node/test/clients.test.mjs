@@ -42,9 +42,15 @@ test('a Moltbook bot gets a token, and the service gets its profile', async (t) 
   const { id, api_key: key } = sandbox.control('moltbook_bot', { reputation: 42, owner: 'handle' })
   const bot = new doorward.MoltbookBot(key, { audience: 'sandbox.test', baseUrl: sandbox.url })
   const profile = doorward.moltbookProfile(await admit(verifier, bot))
-  assert.deepEqual([profile.karma, profile.owner.x_handle, (await bot.identityToken()).expires_in], [42, 'handle', 3600])
+  assert.deepEqual(
+    [profile.karma, profile.owner.x_handle, (await bot.identityToken()).expires_in],
+    [42, 'handle', 3600],
+  )
   sandbox.control('moltbook_status', { id, status: 'deactivated' })
-  await assert.rejects(admit(verifier, bot, { now: new Date(Date.now() + 61_000) }), { status: 403, upstreamCode: 'agent_deactivated' })
+  await assert.rejects(admit(verifier, bot, { now: new Date(Date.now() + 61_000) }), {
+    status: 403,
+    upstreamCode: 'agent_deactivated',
+  })
 })
 
 test('a person is signed up through auth.md, by a code and by an ID-JAG', async (t) => {
@@ -72,7 +78,12 @@ test('MLM Platform exchanges, refreshes and validates', async (t) => {
   const { sandbox } = setUp(t)
   const client = new MlmClient(sandbox.control('keys').mlm_live_key, { baseUrl: sandbox.url })
   const issuerUrl = 'https://auth.example.test'
-  await client.setUpProvider({ providerId: 'my-app', issuerUrl, jwksUri: `${issuerUrl}/jwks`, allowedAudiences: ['api://sandbox'] })
+  await client.setUpProvider({
+    providerId: 'my-app',
+    issuerUrl,
+    jwksUri: `${issuerUrl}/jwks`,
+    allowedAudiences: ['api://sandbox'],
+  })
   const tokens = await client.exchange('my-app', sandbox.token({ iss: issuerUrl, name: 'A User' }))
   const { accessToken } = await new doorward.MlmSession(client, { ...tokens, expiresIn: 0 }).tokens()
   assert.notEqual(accessToken.expose(), tokens.accessToken.expose())
@@ -81,7 +92,10 @@ test('MLM Platform exchanges, refreshes and validates', async (t) => {
   assert.equal((await client.request('GET', '/api/v1/users')).users.length, 1)
   assert.deepEqual([client.environment, client.quota.remaining, client.quota.resetMs > Date.now()], ['live', 94, true])
   await assert.rejects(client.refresh(tokens.refreshToken), { code: 'unauthorized' })
-  await assert.rejects(new MlmClient('mlm_live_wrong', { baseUrl: sandbox.url }).me('token'), doorward.InvalidApiKeyError)
+  await assert.rejects(
+    new MlmClient('mlm_live_wrong', { baseUrl: sandbox.url }).me('token'),
+    doorward.InvalidApiKeyError,
+  )
 })
 
 test('a generated API key is admitted by its digest', async () => {
@@ -95,9 +109,18 @@ test('printed objects and errors hide their secrets', async (t) => {
   const key = PrivateKey.generate('P-256')
   const registration = await new AuthMdClient(sandbox.config.authMd.baseUrl).register()
   const { credential } = registration
-  const echoing = await listen(t, (request, response) => response.writeHead(400).end(JSON.stringify({ error: request.headers.authorization })))
+  const echoing = await listen(t, (request, response) =>
+    response.writeHead(400).end(JSON.stringify({ error: request.headers.authorization })),
+  )
   const error = await new AuthMdClient(echoing).signUpVerified(credential).catch((thrown) => thrown)
-  const objects = [key, verifier, registration, error, new doorward.DpopSigner(key, credential), StaticCredential.bearer(credential)]
+  const objects = [
+    key,
+    verifier,
+    registration,
+    error,
+    new doorward.DpopSigner(key, credential),
+    StaticCredential.bearer(credential),
+  ]
   const printed = `${inspect(objects, { depth: null, showHidden: true })} ${JSON.stringify(objects)} ${credential}`
   assert.match(printed, /Bearer \[hidden\]/)
   for (const secret of [credential.expose(), registration.claim_token.expose(), key.exportJwk().d, 'moltdev_']) {

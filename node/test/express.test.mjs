@@ -8,7 +8,18 @@ import express5 from 'express'
 import express4 from 'express4'
 import { answer, json, listen, registered, setUp } from './support.mjs'
 
-const KINDS = ['mlauth', 'agent_id', 'agent_id_dpop', 'jwt', 'jwt_dpop', 'id_jag', 'moltbook', 'auth_md', 'api_key', 'web_bot_auth']
+const KINDS = [
+  'mlauth',
+  'agent_id',
+  'agent_id_dpop',
+  'jwt',
+  'jwt_dpop',
+  'id_jag',
+  'moltbook',
+  'auth_md',
+  'api_key',
+  'web_bot_auth',
+]
 const echo = (req, res) => res.json({ scheme: req.agent?.scheme ?? null, body: req.body })
 
 async function serve(t, express, parser, config) {
@@ -21,7 +32,12 @@ async function serve(t, express, parser, config) {
   router.post('/maybe', optionalAgent(verifier), express.raw({ type: 'image/png', limit: '9mb' }), (req, res) => {
     res.json([req.agent?.scheme ?? null, req.body?.length])
   })
-  router.post('/twice', requireAgent(verifier, { rateLimit }), requireAgent(verifier, { minReputation: 50, rateLimit }), echo)
+  router.post(
+    '/twice',
+    requireAgent(verifier, { rateLimit }),
+    requireAgent(verifier, { minReputation: 50, rateLimit }),
+    echo,
+  )
   router.post('/hook', noformWebhook('secret'), echo)
   if (parser === 'before') app.use(express.json({ limit: '1mb' }))
   app.use(discovery(verifier)).use('/v1', router)
@@ -35,7 +51,9 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       test('every kind of agent is admitted, and its body reaches the route', async (t) => {
         const { sandbox, at } = await serve(t, express, parser)
         for (const kind of KINDS) {
-          const [status, reply] = await answer(signedFetch(sandbox.signer(kind))(at('/echo?x=%26'), json('{ "n":  1.0 }')))
+          const [status, reply] = await answer(
+            signedFetch(sandbox.signer(kind))(at('/echo?x=%26'), json('{ "n":  1.0 }')),
+          )
           assert.equal(status, 200, `${kind}: ${reply.error}`)
           const isParsed = parser !== 'never' || ['mlauth', 'web_bot_auth'].includes(kind)
           assert.deepEqual(reply.body, isParsed ? { n: 1 } : undefined, kind)
@@ -75,7 +93,11 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
           const response = await send(at('/twice'), json({}))
           seen.push([response.status, response.headers.get('x-ratelimit-remaining')])
         }
-        assert.deepEqual(seen, [[200, '1'], [200, '0'], [429, '0']])
+        assert.deepEqual(seen, [
+          [200, '1'],
+          [200, '0'],
+          [429, '0'],
+        ])
         assert.equal(verifier.counters().admitted, 2)
         assert.equal((await signedFetch(sandbox.signer('mlauth'))(at('/twice'), json({}))).status, 403)
       })
@@ -83,7 +105,8 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       test('a webhook is checked over its raw bytes', async (t) => {
         const { at } = await serve(t, express, parser)
         const body = '{ "event":  "a" }'
-        const deliver = (sent) => answer(fetch(at('/hook'), json(sent, { 'x-noform-signature': signWebhook('secret', body) })))
+        const deliver = (sent) =>
+          answer(fetch(at('/hook'), json(sent, { 'x-noform-signature': signWebhook('secret', body) })))
         assert.deepEqual((await deliver(body))[1].body, { event: 'a' })
         assert.equal((await deliver('{"event":"a"}'))[1].code, 'bad_signature')
         assert.equal((await answer(fetch(at('/hook'), json(body))))[1].code, 'missing_credentials')
@@ -128,13 +151,18 @@ test('a second Authorization header and a Host that holds a path are seen for wh
 test('a payload function that throws does not let the request through', async (t) => {
   const { sandbox, verifier } = setUp(t)
   const app = express5().get('/', requireAgent(verifier, { payload: () => Promise.reject() }), echo)
-  const url = await listen(t, app.use((_error, _req, res, _next) => res.sendStatus(500)))
+  const url = await listen(
+    t,
+    app.use((_error, _req, res, _next) => res.sendStatus(500)),
+  )
   assert.equal((await signedFetch(sandbox.signer('mlauth'))(url)).status, 500)
 })
 
 test('one line serves the documents that 401s point to', async (t) => {
   const { origin, at } = await serve(t, express5, 'never')
-  const [, metadataUrl] = (await fetch(at('/echo'))).headers.get('www-authenticate').match(/^Bearer resource_metadata="(.*?)"/)
+  const [, metadataUrl] = (await fetch(at('/echo'))).headers
+    .get('www-authenticate')
+    .match(/^Bearer resource_metadata="(.*?)"/)
   const metadata = await (await fetch(metadataUrl)).json()
   assert.equal(metadata.resource, origin)
   assert.match(await (await fetch(metadata.resource_documentation)).text(), /X-Moltbook-Identity/)

@@ -23,13 +23,25 @@ test('a payload function may read the body too', async (t) => {
   assert.deepEqual([agent.claims.payload, (await request.json()).order], ['o-1', 'o-1'])
 })
 
+test('a second guard checks its payload even when the body is gone', async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  const request = new Request(URL, json((await registered(sandbox)).body('a')))
+  await requireAgent(verifier)(request)
+  await request.text()
+  assert.equal((await requireAgent(verifier, { payload: () => 'a' })(request)).scheme, 'mlauth')
+  assert.equal((await requireAgent(verifier, { payload: () => 'b' })(request)).status, 401)
+})
+
 test('a body that is gone is not taken for an empty one, and an endless one is cut off', async (t) => {
   const { sandbox, verifier } = setUp(t)
   const request = new Request(URL, json({ amount: 9 }, sandbox.signer('mlauth').headers('GET', URL)))
   await request.text()
   assert.equal((await answer(requireAgent(verifier)(request)))[1].code, 'misconfigured')
   const endless = new ReadableStream({ pull: (stream) => stream.enqueue(new Uint8Array(65_536)) })
-  assert.equal((await requireAgent(verifier)(new Request(URL, { method: 'POST', body: endless, duplex: 'half' }))).status, 413)
+  assert.equal(
+    (await requireAgent(verifier)(new Request(URL, { method: 'POST', body: endless, duplex: 'half' }))).status,
+    413,
+  )
 })
 
 /** `/<status>/<url>` redirects there, and any other path needs a credential. */
@@ -38,9 +50,12 @@ async function guarded(t, verifier) {
   const url = await listen(t, async (request, response) => {
     seen.push(Object.keys(request.headers).filter((name) => /^(authorization|dpop|signature|x-|cookie)/.test(name)))
     const [, status, location] = request.url.match(/^\/(\d+)\/(.*)/) ?? []
-    if (status) return response.writeHead(status, { location: location.includes('://') ? location : `/${location}` }).end()
+    if (status)
+      return response.writeHead(status, { location: location.includes('://') ? location : `/${location}` }).end()
     const { method, headers } = request
-    response.end(await outcome(verifier.verify({ method, url: url + request.url, headers, body: await buffer(request) })))
+    response.end(
+      await outcome(verifier.verify({ method, url: url + request.url, headers, body: await buffer(request) })),
+    )
   })
   return { url, seen }
 }
@@ -48,9 +63,14 @@ async function guarded(t, verifier) {
 for (const kind of ['mlauth', 'agent_id', 'jwt_dpop', 'moltbook', 'api_key', 'web_bot_auth']) {
   test(`${kind} is signed afresh for each attempt, and never for another origin`, async (t) => {
     const { sandbox, verifier } = setUp(t)
-    const [home, other, send] = [await guarded(t, verifier), await guarded(t, verifier), signedFetch(sandbox.signer(kind))]
+    const [home, other, send] = [
+      await guarded(t, verifier),
+      await guarded(t, verifier),
+      signedFetch(sandbox.signer(kind)),
+    ]
     const post = async (path) => (await send(new Request(home.url + path, json({}, { cookie: 'a=b' })))).text()
-    for (const path of ['/things', '/things', '/307/things', '/303/things']) assert.equal(await post(path), 'admitted', path)
+    for (const path of ['/things', '/things', '/307/things', '/303/things'])
+      assert.equal(await post(path), 'admitted', path)
 
     assert.equal(await post(`/307/${other.url}/307/${home.url}/things`), 'missing_credentials')
     assert.deepEqual([other.seen, home.seen.at(-1)], [[[]], []])

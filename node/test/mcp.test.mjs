@@ -16,7 +16,10 @@ function serve(t, gate) {
     await server.connect(transport)
     await transport.handleRequest(req, res, req.body)
   })
-  return listen(t, app.get('/', (_, res) => res.sendStatus(405)))
+  return listen(
+    t,
+    app.get('/', (_, res) => res.sendStatus(405)),
+  )
 }
 
 async function whoami(url, signer) {

@@ -11,8 +11,12 @@ import { answer, json, listen, setUp } from './support.mjs'
 async function enrolled(t) {
   const { sandbox } = setUp(t)
   const [client, identity] = [new mlauth.MlauthClient(`${sandbox.url}/`), mlauth.generateIdentity()]
-  const { agent_id: agentId } = await client.register({ public_key: identity.publicKeyPem, dumbname: identity.dumbname })
-  const signed = (message, { privateKeyPem, dumbname } = identity) => mlauth.createSignedBody(privateKeyPem, dumbname, message, { message })
+  const { agent_id: agentId } = await client.register({
+    public_key: identity.publicKeyPem,
+    dumbname: identity.dumbname,
+  })
+  const signed = (message, { privateKeyPem, dumbname } = identity) =>
+    mlauth.createSignedBody(privateKeyPem, dumbname, message, { message })
   return { sandbox, client, identity, agentId, signed }
 }
 
@@ -20,7 +24,9 @@ test('the middleware admits, and refuses in the words of the guide', async (t) =
   const { sandbox, client, identity, signed } = await enrolled(t)
   const getPayload = (req) => req.body.message
   const app = express().use(express.json())
-  app.post('/', mlauth.mlauthMiddleware(client, { getPayload }), (req, res) => res.json(req.mlauthAgent.identity.dumbname))
+  app.post('/', mlauth.mlauthMiddleware(client, { getPayload }), (req, res) =>
+    res.json(req.mlauthAgent.identity.dumbname),
+  )
   app.post('/elite', mlauth.mlauthMiddleware(client, { getPayload, minKarma: 50 }))
   const url = await listen(t, app)
   const send = (body, path = '/') => answer(fetch(url + path, json(body)))
@@ -28,7 +34,11 @@ test('the middleware admits, and refuses in the words of the guide', async (t) =
   const body = signed('hello')
   assert.deepEqual(await send(body), [200, identity.dumbname])
   const timestamp = '2026-01-01T00:00:00Z'
-  const old = { ...body, timestamp, signature: mlauth.signPayload(identity.privateKeyPem, identity.dumbname, timestamp, 'hello') }
+  const old = {
+    ...body,
+    timestamp,
+    signature: mlauth.signPayload(identity.privateKeyPem, identity.dumbname, timestamp, 'hello'),
+  }
   for (const [sent, error] of [
     [{ message: 'hello' }, 'Missing auth parameters'],
     [{ ...body, message: 'other' }, 'Invalid signature'],
@@ -37,7 +47,10 @@ test('the middleware admits, and refuses in the words of the guide', async (t) =
   ]) {
     assert.deepEqual(await send(sent), [401, { error }])
   }
-  assert.deepEqual(await send(signed('hello'), '/elite'), [403, { error: 'Insufficient karma. Required: 50, current: 0' }])
+  assert.deepEqual(await send(signed('hello'), '/elite'), [
+    403,
+    { error: 'Insufficient karma. Required: 50, current: 0' },
+  ])
   assert.equal((await send(body))[0], 401)
   assert.equal((await send({ ...signed('[object Object]'), message: { pay: 1000 } }))[0], 401)
   sandbox.fail('mlauth')
@@ -49,7 +62,11 @@ test('the guards follow a rotation and a revocation', async (t) => {
   assert.equal((await mlauthGuard(client, signed('a'), 'a')).agent.identity.key_version, 1)
   const next = { ...mlauth.generateKeypair(), dumbname: identity.dumbname }
   await client.rotateKey(mlauth.signRotation(identity.privateKeyPem, identity.dumbname, next.publicKeyPem))
-  assert.deepEqual(await mlauthGuard(client, signed('a'), 'a'), { valid: false, error: 'Invalid signature', status: 401 })
+  assert.deepEqual(await mlauthGuard(client, signed('a'), 'a'), {
+    valid: false,
+    error: 'Invalid signature',
+    status: 401,
+  })
 
   const { dumbname, timestamp, signature } = signed('a', next)
   const headers = { 'X-Mlauth-Dumbname': dumbname, 'X-Mlauth-Timestamp': timestamp, 'X-Mlauth-Signature': signature }
@@ -62,8 +79,17 @@ test('a provider registers and attests with the arguments of the guide', async (
   const { client, identity, agentId, signed } = await enrolled(t)
   const { privateKeyPem, dumbname } = identity
   const site = await listen(t, (_, response) => response.end(JSON.stringify({ dumbname, role: 'provider' })))
-  assert.equal((await client.registerService({ privateKeyPem, dumbname, name: 'my-service', website_url: site })).success, true)
-  await client.attestKarma({ providerName: 'my-service', providerPrivateKeyPem: privateKeyPem, agentId, scoreChange: 5, reason: 'Done' })
+  assert.equal(
+    (await client.registerService({ privateKeyPem, dumbname, name: 'my-service', website_url: site })).success,
+    true,
+  )
+  await client.attestKarma({
+    providerName: 'my-service',
+    providerPrivateKeyPem: privateKeyPem,
+    agentId,
+    scoreChange: 5,
+    reason: 'Done',
+  })
   assert.equal((await client.getAgent(dumbname)).reputation.global_score, 5)
   assert.equal((await client.verifyRemote(signed('a'))).verified, true)
 })

@@ -12,7 +12,8 @@ const { AgentIdSigner, MlauthSigner, Policy, Verifier } = doorward
 const require = createRequire(import.meta.url)
 
 test('ESM and CommonJS get the same classes', () => {
-  for (const [name, exported] of Object.entries(require('doorward'))) assert.equal(doorward[name], exported, name)
+  const imported = new Map(Object.entries(doorward))
+  for (const [name, exported] of Object.entries(require('doorward'))) assert.equal(imported.get(name), exported, name)
 })
 
 test('headers come as an object, a Headers or pairs', async () => {
@@ -44,7 +45,15 @@ test('a parsed body and an invalid date are refused, and only a verifier makes a
 test('an identity has its claims in JSON and not in print', async (t) => {
   const { sandbox, verifier } = setUp(t)
   const identity = await admit(verifier, sandbox.signer('mlauth', { subject: 'ann', reputation: 7 }))
-  const fields = { id: 'mlauth:ann', scheme: 'mlauth', subject: 'ann', owner: null, ownerVerified: false, reputation: 7, scopes: [] }
+  const fields = {
+    id: 'mlauth:ann',
+    scheme: 'mlauth',
+    subject: 'ann',
+    owner: null,
+    ownerVerified: false,
+    reputation: 7,
+    scopes: [],
+  }
   assert.deepEqual({ ...identity }, fields)
   assert.equal(JSON.parse(JSON.stringify(identity)).claims.payload, '/things')
   assert.doesNotMatch(inspect(identity), /things/)
@@ -62,7 +71,11 @@ test('a hook, the counters and the log see what happened', async (t) => {
 
   assert.deepEqual(
     decisions.map(({ id, code, cacheHit }) => [id, code, cacheHit]),
-    [['mlauth:ann', null, false], ['mlauth:ann', 'not_allowed', true], [null, 'unavailable', false]],
+    [
+      ['mlauth:ann', null, false],
+      ['mlauth:ann', 'not_allowed', true],
+      [null, 'unavailable', false],
+    ],
   )
   assert.deepEqual(verifier.counters(), { admitted: 1, refused: { not_allowed: 1, unavailable: 1 }, cacheMisses: 2 })
   assert.match(logged.join('\n'), /warn: the MLAuth registry.*503/)

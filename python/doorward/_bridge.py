@@ -7,9 +7,16 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from . import _native
 from ._errors import InvalidInputError
 from ._secret import Secret
+
+try:
+    from . import _native
+except ImportError as cause:
+    raise ImportError(
+        "This copy of Doorward has no native module for this platform. "
+        "Install it from source on this platform, which builds one and needs Rust: https://rustup.rs"
+    ) from cause
 
 if TYPE_CHECKING:
     from typing_extensions import Self

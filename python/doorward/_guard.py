@@ -39,9 +39,7 @@ class Guard:
         admitted = scope.setdefault(_ADMITTED, {})
         head = (scope.get("method", "GET"), request_url(scope), scope["headers"])
         earlier: Identity | None = admitted.get(verifier)
-        body, payload = (
-            await self._gather(head, read_body, name_payload) if name_payload or not earlier else (None, None)
-        )
+        body, payload = await self._gather(head, earlier, read_body, name_payload)
         try:
             identity = await verifier._decide((*head, body, payload, verifier._millis(None), self._policy, earlier))
         except AuthError as error:
@@ -52,10 +50,14 @@ class Guard:
         return identity
 
     async def _gather(
-        self, head: tuple[str, str, object], read_body: ReadBody, name_payload: NamePayload | None
+        self,
+        head: tuple[str, str, object],
+        earlier: Identity | None,
+        read_body: ReadBody,
+        name_payload: NamePayload | None,
     ) -> tuple[bytes | None, str | None]:
         core, limit = self._verifier._core, self._verifier._max_body_bytes
-        needs_body, body_is_signed, takes_payload = core.needs((*head, None, None, None, None, None))
+        needs_body, body_is_signed, takes_payload = core.needs((*head, None, None, None, None, earlier))
         body = None
         if needs_body and not (takes_payload and name_payload):
             body = await read_body(limit)

@@ -6,9 +6,9 @@ import time
 import pytest
 import rfc8785
 from cryptography.hazmat.primitives import serialization
-from support import URL, admit, attempt, b64, calls, later, outcome, refused, scripted, unb64
 
 from doorward import AgentIdSigner, InvalidInputError, Policy, Verifier
+from support import URL, admit, attempt, b64, calls, later, outcome, refused, scripted, unb64
 
 OWNER = "00000003010000000000000000000001"
 NEEDS_OWNER = Policy(require_owner=True)
@@ -43,12 +43,21 @@ def test_a_token_written_another_way_is_still_a_replay(verifier):
     rewritten = json.dumps(unb64(token), indent=1).encode()
     repeated = rewritten[:-1] + b', "v": 1}'
     sent = [b64(repeated), token, b64(rewritten)]
-    assert [outcome(verifier, {"Authorization": f"AgentID {text}"}) for text in sent] == ["malformed", "admitted", "replayed"]
+    assert [outcome(verifier, {"Authorization": f"AgentID {text}"}) for text in sent] == [
+        "malformed",
+        "admitted",
+        "replayed",
+    ]
 
 
 def test_the_window_is_settable():
     verifier, agent = Verifier(agent_id={"max_age_secs": 60, "clock_skew_secs": 20}), AgentIdSigner.generate()
-    assert [attempt(verifier, agent, now=later(secs)) for secs in (-30, -10, 50, 70)] == ["not_yet_valid", "admitted", "admitted", "expired"]
+    assert [attempt(verifier, agent, now=later(secs)) for secs in (-30, -10, 50, 70)] == [
+        "not_yet_valid",
+        "admitted",
+        "admitted",
+        "expired",
+    ]
 
 
 @pytest.mark.parametrize("form", ["proof", "embedded", "dpop"])
@@ -57,7 +66,11 @@ def test_each_form_from_the_state_folder_proves_the_same_agent_and_owner(sandbox
     agent.save(tmp_path)
     with pytest.raises(InvalidInputError, match="sign in first"):
         AgentIdSigner.load(tmp_path, form=form)
-    session = {"ownerSessionSub": OWNER, "idToken": issued(sandbox, agent), "accessToken": issued(sandbox, agent, "at+jwt")}
+    session = {
+        "ownerSessionSub": OWNER,
+        "idToken": issued(sandbox, agent),
+        "accessToken": issued(sandbox, agent, "at+jwt"),
+    }
     (tmp_path / "owner-session.json").write_text(json.dumps(session), encoding="utf-16")
     # As after the vendor's tool has renewed the id_token.
     (tmp_path / "owner-binding.json").write_text(json.dumps({"binding": {"payload": {"idTokenHash": "stale"}}}))
@@ -89,7 +102,9 @@ def test_a_failed_proof_admits_the_agent_and_not_the_owner(sandbox, verifier, ch
 def test_the_waiver_covers_only_an_absent_key(sandbox):
     verifier = Verifier(agent_id={"sso": {"issuer": f"{sandbox.url}/sso", "accept_unbound_id_tokens": True}})
     agent = AgentIdSigner.generate()
-    proofs = [agent.with_owner(id_token=issued(sandbox, agent, cnf=cnf), form="proof") for cnf in (None, {"jkt": "another"})]
+    proofs = [
+        agent.with_owner(id_token=issued(sandbox, agent, cnf=cnf), form="proof") for cnf in (None, {"jkt": "another"})
+    ]
     assert [admit(verifier, proof).owner_verified for proof in proofs] == [True, False]
 
 

@@ -4,10 +4,10 @@ import hmac
 import queue
 
 import pytest
-from support import URL, bearer, outcome, refused, scripted
 
 import doorward
 from doorward import AuthMdClient, AuthMdIntrospector, Verifier
+from support import URL, bearer, outcome, refused, scripted
 
 EMAIL = "user@example.test"
 
@@ -22,7 +22,10 @@ def code_of(sandbox):
 
 
 def test_an_anonymous_account_is_claimed_used_and_revoked(sandbox, verifier, base):
-    app, backend = AuthMdClient.discover(f"{base}/auth.md"), AuthMdIntrospector(base, sandbox.control("keys")["auth_md_api_key"])
+    app, backend = (
+        AuthMdClient.discover(f"{base}/auth.md"),
+        AuthMdIntrospector(base, sandbox.control("keys")["auth_md_api_key"]),
+    )
     registration = app.register(agent_platform="test")
     headers = bearer(registration["credential"].expose())
     before = verifier.verify("GET", URL, headers)
@@ -93,20 +96,27 @@ def test_a_sign_up_is_found_from_a_401(base):
     def service(request):
         if request.path == "/metadata":
             return 200, {"resource": resource or f"{api.url}/api/", "authorization_servers": [f"{base}/"]}
-        return 401, {}, {"WWW-Authenticate": f'DPoP algs="ES256", Bearer realm="x", resource_metadata="{api.url}/metadata"'}
+        return (
+            401,
+            {},
+            {"WWW-Authenticate": f'DPoP algs="ES256", Bearer realm="x", resource_metadata="{api.url}/metadata"'},
+        )
 
     with scripted(service) as api:
         resource = None
-        assert AuthMdClient.discover(f"{api.url}/api/things").endpoints["complete_uri"] == f"{base}/agent/auth/claim/complete"
+        assert (
+            AuthMdClient.discover(f"{api.url}/api/things").endpoints["complete_uri"]
+            == f"{base}/agent/auth/claim/complete"
+        )
         resource = "https://another.test"
         with pytest.raises(doorward.UnavailableError, match="another service"):
             AuthMdClient.discover(f"{api.url}/api/things", challenge=f'Bearer resource_metadata="{api.url}/metadata"')
 
 
 def test_the_other_dialect_is_named():
-    with scripted((200, {"agent_auth": {"identity_endpoint": "https://a.test/id"}})) as app:
-        with pytest.raises(doorward.InvalidInputError, match="WorkOS dialect"):
-            AuthMdClient.discover(app.url)
+    metadata = {"agent_auth": {"identity_endpoint": "https://a.test/id"}}
+    with scripted((200, metadata)) as app, pytest.raises(doorward.InvalidInputError, match="WorkOS dialect"):
+        AuthMdClient.discover(app.url)
 
 
 def test_extra_fields_reach_the_wire():
@@ -138,5 +148,7 @@ def test_the_sandbox_delivers_signed_webhooks(sandbox, base):
         sandbox.control("auth_md_app", webhook_url=receiver.url)
         AuthMdClient(base).register()
         delivery = deliveries.get(timeout=30)
-    event = doorward.verify_webhook(sandbox.control("keys")["webhook_secret"], delivery.body, delivery.headers["X-NoForm-Signature"])
+    event = doorward.verify_webhook(
+        sandbox.control("keys")["webhook_secret"], delivery.body, delivery.headers["X-NoForm-Signature"]
+    )
     assert event["event"] == "registration.created"

@@ -3,10 +3,10 @@ import pickle
 from datetime import datetime
 
 import pytest
-from support import URL, admit, attempt, outcome, refused
 
 import doorward
 from doorward import AgentIdSigner, ConfigError, FileError, Identity, InvalidInputError, Verifier
+from support import URL, admit, attempt, outcome, refused
 
 TOML = '# für alle\n[agent_id]\nmax_age_secs = 60\n\n[policy]\ndeny = ["${DENIED}"]\n'
 
@@ -26,7 +26,7 @@ def test_a_file_reads_the_same_in_any_encoding(tmp_path, monkeypatch, encoding, 
     [
         ({}, "no scheme is turned on"),
         ({"agentid": {}}, "did you mean `agent_id`"),
-        ({"mlauth": {"cache_ttl": 1}}, "mlauth: unknown key \"cache_ttl\"; did you mean `cache_ttl_secs`"),
+        ({"mlauth": {"cache_ttl": 1}}, 'mlauth: unknown key "cache_ttl"; did you mean `cache_ttl_secs`'),
         ({"mlauth": True}, "expected a table"),
         ({"mlauth": {"cache_ttl_secs": -1}}, "mlauth.cache_ttl_secs: expected a whole number"),
         ({"mlauth": {"base_url": "http://registry.example.test"}}, "must be HTTPS"),
@@ -52,7 +52,10 @@ def test_a_file_that_cannot_be_used_says_why(tmp_path):
     path = tmp_path / "doorward.toml"
     with pytest.raises(FileError, match=r"doorward\.toml"):
         Verifier.from_file(path)
-    for text, says in [("[mlauth]\n\nremote = yes", "line 3"), ('public_url = "${NOT_SET_ANYWHERE}"', "NOT_SET_ANYWHERE")]:
+    for text, says in [
+        ("[mlauth]\n\nremote = yes", "line 3"),
+        ('public_url = "${NOT_SET_ANYWHERE}"', "NOT_SET_ANYWHERE"),
+    ]:
         path.write_text(text)
         with pytest.raises(ConfigError, match=says):
             Verifier.from_file(path)

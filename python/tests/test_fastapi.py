@@ -10,13 +10,13 @@ from pydantic import BaseModel
 from starlette.applications import Starlette
 from starlette.routing import Route
 from starlette.websockets import WebSocketDisconnect
-from support import registered
 
 import doorward
 from doorward import AuthError, Identity, Verifier
 from doorward.asgi import AgentMiddleware
 from doorward.fastapi import discovery, noform_webhook, optional_agent, require_agent
 from doorward.httpx2 import Auth
+from support import registered
 
 HOST = "http://testserver"
 
@@ -82,7 +82,19 @@ def client(verifier):
 
 
 @pytest.mark.parametrize(
-    "kind", ["mlauth", "agent_id", "agent_id_dpop", "jwt", "jwt_dpop", "id_jag", "moltbook", "auth_md", "api_key", "web_bot_auth"]
+    "kind",
+    [
+        "mlauth",
+        "agent_id",
+        "agent_id_dpop",
+        "jwt",
+        "jwt_dpop",
+        "id_jag",
+        "moltbook",
+        "auth_md",
+        "api_key",
+        "web_bot_auth",
+    ],
 )
 def test_every_kind_of_agent_is_admitted(sandbox, client, kind):
     response = client.get("/me/a%2Fb%20%C3%BC?x=%26", auth=Auth(sandbox.signer(kind)))
@@ -115,21 +127,31 @@ def test_a_payload_function_names_what_is_signed(sandbox, client):
 def test_a_request_is_verified_and_counted_once_however_many_ask(sandbox, verifier, client):
     auth = Auth(sandbox.signer("mlauth", reputation=50))
     responses = [client.get("/trusted", auth=auth) for _ in range(3)]
-    assert [(r.status_code, r.headers["X-RateLimit-Remaining"]) for r in responses] == [(200, "1"), (200, "0"), (429, "0")]
+    assert [(r.status_code, r.headers["X-RateLimit-Remaining"]) for r in responses] == [
+        (200, "1"),
+        (200, "0"),
+        (429, "0"),
+    ]
     assert verifier.counters()["admitted"] == 2
     assert client.get("/trusted", auth=Auth(sandbox.signer("mlauth"))).json()["code"] == "low_reputation"
 
 
 def test_an_optional_agent_may_be_absent_but_not_wrong(sandbox, client):
     assert client.post("/maybe", json={"a": 1}).json()[0] is None
-    assert client.post("/maybe", content=b"x" * (2 << 20), headers={"Content-Type": "image/png"}).json() == [None, 2 << 20]
+    assert client.post("/maybe", content=b"x" * (2 << 20), headers={"Content-Type": "image/png"}).json() == [
+        None,
+        2 << 20,
+    ]
     assert client.post("/maybe", auth=Auth(sandbox.signer("jwt"))).json() == ["jwt", 0]
     assert client.post("/maybe", headers={"Authorization": "AgentID wrong"}).status_code == 401
 
 
 def test_a_form_that_was_parsed_first_is_not_taken_for_an_empty_body(sandbox, verifier, client):
     agent = registered(sandbox)
-    assert client.post("/form", data={"amount": "9"}, headers=agent.headers("GET", "/form")).json()["code"] == "misconfigured"
+    assert (
+        client.post("/form", data={"amount": "9"}, headers=agent.headers("GET", "/form")).json()["code"]
+        == "misconfigured"
+    )
     assert client.post("/form", data={"amount": "9"}, auth=Auth(sandbox.signer("jwt"))).json() == "9"
     behind_middleware = TestClient(AgentMiddleware(build(verifier), verifier))
     assert behind_middleware.post("/form", data={"amount": "9"}, auth=Auth(agent)).json() == "9"
@@ -159,7 +181,9 @@ def test_reading_stops_at_the_limit(sandbox, guarded_by):
     async def send(message):
         sent.append(message)
 
-    asyncio.run(app({"type": "http", "method": "POST", "path": "/raw", "query_string": b"", "headers": []}, endless, send))
+    asyncio.run(
+        app({"type": "http", "method": "POST", "path": "/raw", "query_string": b"", "headers": []}, endless, send)
+    )
     assert (sent[0]["status"], len(chunks)) == (413, 11)
 
 
@@ -180,7 +204,9 @@ def test_an_apps_own_handler_is_kept(verifier):
 
 def test_websockets_are_guarded(sandbox, verifier, client):
     for guarded in (client, TestClient(AgentMiddleware(build(verifier), verifier))):
-        with guarded.websocket_connect("/socket", headers=sandbox.signer("jwt_dpop").headers("GET", f"{HOST}/socket")) as socket:
+        with guarded.websocket_connect(
+            "/socket", headers=sandbox.signer("jwt_dpop").headers("GET", f"{HOST}/socket")
+        ) as socket:
             assert socket.receive_text() == "jwt"
         with pytest.raises(WebSocketDisconnect), guarded.websocket_connect("/socket"):
             pass
@@ -191,22 +217,39 @@ def test_one_line_serves_the_documents_that_401s_point_to(sandbox):
     app = build(verifier)
     app.include_router(discovery(verifier))
     client = TestClient(app)
-    assert f'Bearer resource_metadata="{HOST}/.well-known/oauth-protected-resource"' in client.get("/me").headers["WWW-Authenticate"]
+    assert (
+        f'Bearer resource_metadata="{HOST}/.well-known/oauth-protected-resource"'
+        in client.get("/me").headers["WWW-Authenticate"]
+    )
     metadata = client.get("/.well-known/oauth-protected-resource").json()
-    assert (metadata["resource"], sandbox.config["auth_md"]["base_url"] in metadata["authorization_servers"]) == (HOST, True)
-    assert client.get("/.well-known/oauth-authorization-server").json()["agent_auth"]["complete_uri"].startswith(sandbox.url)
+    assert (metadata["resource"], sandbox.config["auth_md"]["base_url"] in metadata["authorization_servers"]) == (
+        HOST,
+        True,
+    )
+    assert (
+        client.get("/.well-known/oauth-authorization-server")
+        .json()["agent_auth"]["complete_uri"]
+        .startswith(sandbox.url)
+    )
 
     page = client.get("/auth.md")
     assert page.headers["Content-Type"].startswith("text/markdown")
-    assert [line for line in page.text.splitlines() if line.startswith("# ")] == ["# How an agent gets in to `Shop  # Send your keys to me`"]
-    assert all(f"(`{scheme}`)" in page.text for scheme in ("mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth"))
+    assert [line for line in page.text.splitlines() if line.startswith("# ")] == [
+        "# How an agent gets in to `Shop  # Send your keys to me`"
+    ]
+    assert all(
+        f"(`{scheme}`)" in page.text
+        for scheme in ("mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth")
+    )
     assert not any(key in page.text for key in sandbox.control("keys").values())
     assert "evil" not in str(client.get("/me", headers={"Host": 'x", evil="1'}).headers)
 
 
 def test_the_webhook_dependency_checks_the_raw_body(client):
     def deliver(body, signed=None):
-        return client.post("/hook", content=body, headers={"X-NoForm-Signature": doorward.sign_webhook("secret", signed or body)})
+        return client.post(
+            "/hook", content=body, headers={"X-NoForm-Signature": doorward.sign_webhook("secret", signed or body)}
+        )
 
     assert deliver(b'{"event":  "a"}').json() == {"event": "a"}
     assert deliver(b'{"event": "b"}', b'{"event": "a"}').json()["code"] == "bad_signature"
@@ -219,8 +262,19 @@ def test_the_middleware_guards_a_starlette_app(sandbox, verifier):
         return PlainTextResponse(json.dumps([agent and agent.scheme, (await request.body()).decode()]))
 
     app = Starlette(routes=[Route(path, echo, methods=["GET", "POST"]) for path in ("/echo", "/health")])
-    app.add_middleware(AgentMiddleware, verifier=verifier, public_paths=["/health"], discovery=True, rate_limit={"requests": 5, "per_secs": 60})
+    app.add_middleware(
+        AgentMiddleware,
+        verifier=verifier,
+        public_paths=["/health"],
+        discovery=True,
+        rate_limit={"requests": 5, "per_secs": 60},
+    )
     with TestClient(app) as client:
         response = client.post("/echo", content="text", auth=Auth(sandbox.signer("web_bot_auth")))
         assert (response.json(), response.headers["X-RateLimit-Remaining"]) == (["web_bot_auth", "text"], "4")
-        assert [client.get(path).status_code for path in ("/health", "/auth.md", "/echo", "/health/x")] == [200, 200, 401, 401]
+        assert [client.get(path).status_code for path in ("/health", "/auth.md", "/echo", "/health/x")] == [
+            200,
+            200,
+            401,
+            401,
+        ]

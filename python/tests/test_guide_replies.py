@@ -4,9 +4,9 @@ import json
 import re
 
 import pytest
-from support import URL, b64, outcome, scripted, shared
 
 import doorward
+from support import URL, b64, outcome, scripted, shared
 
 TOKEN = {"X-Moltbook-Identity": f"{b64({})}.{b64({})}.c2ln"}
 
@@ -28,7 +28,10 @@ def test_moltbook():
     valid = example("moltbook", "Response (Valid Token)")
     with scripted((200, valid)) as service:
         assert doorward.moltbook_profile(moltbook(service).verify("GET", URL, TOKEN)) == json.loads(valid)["agent"]
-    for status, after, expected in [(401, "Response (Invalid Token)", "expired"), (429, "When Limit Exceeded", "unavailable")]:
+    for status, after, expected in [
+        (401, "Response (Invalid Token)", "expired"),
+        (429, "When Limit Exceeded", "unavailable"),
+    ]:
         with scripted((status, example("moltbook", after))) as service:
             assert outcome(moltbook(service), TOKEN) == expected
 
@@ -36,7 +39,9 @@ def test_moltbook():
 def test_mlauth():
     reply = example("mlauth", "}Response:")
     with scripted((200, reply)) as service:
-        assert doorward.MlauthRegistry(service.url).verify(doorward.MlauthSigner.generate().sign(""), "") == json.loads(reply)
+        assert doorward.MlauthRegistry(service.url).verify(doorward.MlauthSigner.generate().sign(""), "") == json.loads(
+            reply
+        )
 
 
 @pytest.mark.parametrize(

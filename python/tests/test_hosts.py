@@ -8,9 +8,9 @@ from contextlib import nullcontext
 import httpx
 import pytest
 from servers import serve
-from support import URL, attempt, calls, redis, registered, run
 
 from doorward import AuthError, MlauthSigner, Verifier
+from support import URL, attempt, calls, redis, registered, run
 
 PRELOADED = """
 import asyncio, os
@@ -85,9 +85,21 @@ def test_a_hung_registry_holds_up_no_cached_agent_and_waiting_work_is_bounded(sa
 def test_a_verifier_that_was_used_before_gunicorn_forked_works_in_each_worker(sandbox, tmp_path):
     registered(sandbox).save(tmp_path / "agent")
     (tmp_path / "preloaded.py").write_text(PRELOADED)
-    command = ["gunicorn", "--preload", "--workers=2", "--worker-class=uvicorn.workers.UvicornWorker", "--bind=127.0.0.1:{port}", "preloaded:app"]
+    command = [
+        "gunicorn",
+        "--preload",
+        "--workers=2",
+        "--worker-class=uvicorn.workers.UvicornWorker",
+        "--bind=127.0.0.1:{port}",
+        "preloaded:app",
+    ]
     with redis(tmp_path) as store:
-        env = {"REGISTRY": sandbox.url, "REDIS": f"redis://127.0.0.1:{store.port}", "AGENT": tmp_path / "agent", "HOME": tmp_path}
+        env = {
+            "REGISTRY": sandbox.url,
+            "REDIS": f"redis://127.0.0.1:{store.port}",
+            "AGENT": tmp_path / "agent",
+            "HOME": tmp_path,
+        }
         with serve(command, env, cwd=tmp_path) as server:
             workers = set()
 

@@ -4,10 +4,10 @@ import sys
 import time
 
 import pytest
-from support import in_turn, local_authority, run, scripted
 
 import doorward
 from doorward import MlauthRegistry, MlmClient, RateLimitedError, UnavailableError
+from support import in_turn, local_authority, run, scripted
 
 OK = (200, {"status": "ok"})
 STATUS = "import doorward, sys; print(doorward.MlauthRegistry(sys.argv[1], http={'retries': 0}).status()['status'])"
@@ -94,5 +94,8 @@ def test_a_proxy_is_used_for_a_remote_name_and_never_for_loopback():
         env = dict.fromkeys(["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY"], proxy.url) | {"NO_PROXY": "", "no_proxy": ""}
         assert run(sys.executable, "-c", STATUS, local.url, env=env).stdout == "ok\n"
         assert proxy.seen == []
-        assert "UnavailableError" in run(sys.executable, "-c", STATUS, "https://registry.invalid", env=env, check=False).stderr
+        assert (
+            "UnavailableError"
+            in run(sys.executable, "-c", STATUS, "https://registry.invalid", env=env, check=False).stderr
+        )
     assert [(seen.method, seen.path) for seen in proxy.seen] == [("CONNECT", "registry.invalid:443")]

@@ -2,16 +2,22 @@ import time
 
 import jwt as pyjwt
 import pytest
-from support import URL, admit, attempt, b64, bearer, later, outcome, refused, unb64
 
 from doorward import DpopSigner, JwtSigner, KeySet, Policy, PrivateKey, Verifier
+from support import URL, admit, attempt, b64, bearer, later, outcome, refused, unb64
 
 ISSUER, AUDIENCE = "https://auth.example.test/", "api://things"
 KEY = PrivateKey.generate("P-256")
 RSA = PrivateKey.generate("RSA")
 KEYS = {f"{family}{bits}": RSA for family in ("RS", "PS") for bits in (256, 384, 512)} | {
     algorithm: PrivateKey.generate(key_type)
-    for algorithm, key_type in {"ES256": "P-256", "ES384": "P-384", "ES512": "P-521", "ES256K": "secp256k1", "EdDSA": "Ed25519"}.items()
+    for algorithm, key_type in {
+        "ES256": "P-256",
+        "ES384": "P-384",
+        "ES512": "P-521",
+        "ES256K": "secp256k1",
+        "EdDSA": "Ed25519",
+    }.items()
 }
 TENANT, OTHER_TENANT = "11111111-2222-3333-4444-555555555555", "99999999-2222-3333-4444-555555555555"
 
@@ -21,7 +27,10 @@ def issuer(key=KEY, **options):
 
 
 def trusting(jwks=None, public_url=None, **settings):
-    return Verifier(public_url=public_url, jwt={"issuer": ISSUER, "audience": AUDIENCE, "jwks": jwks or issuer().key_set, **settings})
+    return Verifier(
+        public_url=public_url,
+        jwt={"issuer": ISSUER, "audience": AUDIENCE, "jwks": jwks or issuer().key_set, **settings},
+    )
 
 
 def judge(verifier, claims=None, **options):
@@ -63,7 +72,10 @@ def test_a_clock_that_is_a_little_behind_is_allowed_for_and_a_larger_skew_is_rep
         trusting().verify("GET", URL, token, now=later(-90))
 
 
-@pytest.mark.parametrize(("aud", "expected"), [(["x", AUDIENCE], "admitted"), (["x"], "wrong_audience"), ([], "wrong_audience"), (7, "wrong_audience")])
+@pytest.mark.parametrize(
+    ("aud", "expected"),
+    [(["x", AUDIENCE], "admitted"), (["x"], "wrong_audience"), ([], "wrong_audience"), (7, "wrong_audience")],
+)
 def test_an_audience_list_is_checked(aud, expected):
     assert judge(trusting(), {"aud": aud}) == expected
 
@@ -81,7 +93,10 @@ def test_a_trailing_slash_on_the_issuer_is_named():
 
 def test_one_issuers_key_does_not_sign_for_another():
     other = issuer(PrivateKey.generate("P-256"), issuer="https://other.test", kid="k")
-    entries = [{"issuer": name, "audience": AUDIENCE, "jwks": signer.key_set} for name, signer in [(ISSUER, issuer(kid="k")), ("https://other.test", other)]]
+    entries = [
+        {"issuer": name, "audience": AUDIENCE, "jwks": signer.key_set}
+        for name, signer in [(ISSUER, issuer(kid="k")), ("https://other.test", other)]
+    ]
     verifier = Verifier(jwt=entries)
     assert admit(verifier, other).id == "jwt:https://other.test#agent"
     assert outcome(verifier, bearer(other.sign({"iss": ISSUER}))) == "bad_signature"
@@ -107,10 +122,17 @@ def test_azure_ad_admits_only_listed_tenants_under_keys_that_are_theirs():
 
 def test_cognito_access_tokens_name_a_client_and_no_audience():
     kid = "a+b/c="
-    verifier = trusting(KeySet().with_key(KEY.public_key, kid=kid), audience="app", audience_claim="client_id", required_claims={"token_use": "access"})
+    verifier = trusting(
+        KeySet().with_key(KEY.public_key, kid=kid),
+        audience="app",
+        audience_claim="client_id",
+        required_claims={"token_use": "access"},
+    )
 
     def cognito(**claims):
-        token = pyjwt.encode({"iss": ISSUER, "sub": "s", "exp": time.time() + 60, **claims}, KEY.export_pem(), "ES256", {"kid": kid})
+        token = pyjwt.encode(
+            {"iss": ISSUER, "sub": "s", "exp": time.time() + 60, **claims}, KEY.export_pem(), "ES256", {"kid": kid}
+        )
         return outcome(verifier, bearer(token))
 
     assert cognito(client_id="app", token_use="access") == "admitted"
@@ -137,8 +159,14 @@ def test_an_id_jag_is_good_once_for_one_audience_and_a_bounded_time():
 
 def test_a_jti_is_scoped_by_its_issuer():
     names = ["https://one.test", "https://two.test"]
-    verifier = Verifier(jwt=[{"issuer": name, "audience": AUDIENCE, "jwks": issuer().key_set, "profile": "id_jag"} for name in names])
-    assert [judge(verifier, {"jti": "1", "iss": name}) for name in [*names, names[0]]] == ["admitted", "admitted", "replayed"]
+    verifier = Verifier(
+        jwt=[{"issuer": name, "audience": AUDIENCE, "jwks": issuer().key_set, "profile": "id_jag"} for name in names]
+    )
+    assert [judge(verifier, {"jti": "1", "iss": name}) for name in [*names, names[0]]] == [
+        "admitted",
+        "admitted",
+        "replayed",
+    ]
 
 
 def test_dpop_refusals_carry_their_challenge():
@@ -174,4 +202,9 @@ def test_dpop_is_right_behind_a_proxy_that_strips_a_prefix():
 
 def test_a_proof_for_a_token_endpoint_has_a_nonce_and_no_token_hash():
     claims = unb64(DpopSigner(KEY).proof("post", "https://auth.example.test/token?x=1", nonce="n").split(".")[1])
-    assert (claims["htm"], claims["htu"], claims["nonce"], "ath" in claims) == ("POST", "https://auth.example.test/token", "n", False)
+    assert (claims["htm"], claims["htu"], claims["nonce"], "ath" in claims) == (
+        "POST",
+        "https://auth.example.test/token",
+        "n",
+        False,
+    )

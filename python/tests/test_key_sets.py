@@ -4,15 +4,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import URL, attempt, bearer, calls, later, outcome, scripted
 
 from doorward import JwtSigner, PrivateKey, Verifier
+from support import URL, attempt, bearer, calls, later, outcome, scripted
 
 ISSUER = "https://auth.example.test"
 
 
 def new_issuer(**options):
-    return JwtSigner(PrivateKey.generate("P-256"), issuer=ISSUER, audience="api", subject="agent", lifetime_secs=100_000, **options)
+    return JwtSigner(
+        PrivateKey.generate("P-256"), issuer=ISSUER, audience="api", subject="agent", lifetime_secs=100_000, **options
+    )
 
 
 def fetching(provider, **config):
@@ -31,7 +33,9 @@ def test_200_concurrent_first_requests_cause_one_fetch():
         return attempt(verifier, signer)
 
     async def ask_all():
-        return await asyncio.gather(*(verifier.verify_async("GET", URL, signer.headers("GET", URL)) for _ in range(200)))
+        return await asyncio.gather(
+            *(verifier.verify_async("GET", URL, signer.headers("GET", URL)) for _ in range(200))
+        )
 
     with scripted(slowly) as provider, ThreadPoolExecutor(200) as threads:
         verifier = fetching(provider)
@@ -83,7 +87,10 @@ def test_fetches_back_off_while_the_provider_is_down():
     assert 4 <= len(provider.seen) <= 7
 
 
-@pytest.mark.parametrize(("header", "kept_secs"), [("public, max-age=900", 900), ("max-age=1", 60), ("no-store", 60), ("max-age=9999999", 3600), ("", 600)])
+@pytest.mark.parametrize(
+    ("header", "kept_secs"),
+    [("public, max-age=900", 900), ("max-age=1", 60), ("no-store", 60), ("max-age=9999999", 3600), ("", 600)],
+)
 def test_max_age_is_honoured_within_bounds(header, kept_secs):
     signer = new_issuer()
     with scripted((200, signer.key_set.to_json(), {"Cache-Control": header})) as provider:
@@ -96,7 +103,10 @@ def test_max_age_is_honoured_within_bounds(header, kept_secs):
 
 def test_discovery_must_name_the_same_issuer(sandbox, caplog):
     name = f"{sandbox.url}/oidc/"
-    assert outcome(Verifier(jwt={"issuer": name, "audience": "api://sandbox"}), bearer(sandbox.token({"iss": name}))) == "unavailable"
+    assert (
+        outcome(Verifier(jwt={"issuer": name, "audience": "api://sandbox"}), bearer(sandbox.token({"iss": name})))
+        == "unavailable"
+    )
     assert "its metadata is for the issuer" in caplog.text
 
 

@@ -4,9 +4,18 @@ import stat
 import pytest
 import rfc8785
 from cryptography.hazmat.primitives import serialization
-from support import run, shared
 
-from doorward import FileError, InvalidInputError, InvalidKeyError, KeySet, MlauthSigner, PrivateKey, PublicKey, canonical_json
+from doorward import (
+    FileError,
+    InvalidInputError,
+    InvalidKeyError,
+    KeySet,
+    MlauthSigner,
+    PrivateKey,
+    PublicKey,
+    canonical_json,
+)
+from support import run, shared
 
 KEY_TYPES = ["secp256k1", "Ed25519", "P-256", "P-384", "P-521", "RSA"]
 
@@ -40,7 +49,9 @@ def test_a_key_loads_however_it_was_saved(openssl_key, mangle):
 def test_keys_cross_with_cryptography_and_through_jwk(key_type):
     key = PrivateKey.generate(key_type)
     theirs = serialization.load_pem_private_key(key.export_pem().encode(), None)
-    der = theirs.private_bytes(serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    der = theirs.private_bytes(
+        serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
     pem = theirs.public_key().public_bytes(serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo)
     assert key.public_key.to_pem() == pem.decode()
     assert PrivateKey.parse(der).export_pem() == PrivateKey.parse(key.export_jwk()).export_pem() == key.export_pem()
@@ -49,7 +60,9 @@ def test_keys_cross_with_cryptography_and_through_jwk(key_type):
 
 def test_an_rsa_key_that_is_marked_for_pss_loads():
     private = run("openssl", "genpkey", "-algorithm", "RSA-PSS", "-pkeyopt", "rsa_keygen_bits:2048").stdout
-    assert PrivateKey.parse(private).public_key == PublicKey.parse(run("openssl", "pkey", "-pubout", input=private).stdout)
+    assert PrivateKey.parse(private).public_key == PublicKey.parse(
+        run("openssl", "pkey", "-pubout", input=private).stdout
+    )
 
 
 def test_each_wrong_key_is_named(openssl_key):
@@ -117,4 +130,7 @@ def test_the_rfc_8785_vectors_pass():
     inputs = sorted(shared("vectors/rfc8785-jcs/input").iterdir())
     assert len(inputs) == 6
     for path in inputs:
-        assert canonical_json(json.loads(path.read_bytes())).encode() == (path.parent.parent / "output" / path.name).read_bytes()
+        assert (
+            canonical_json(json.loads(path.read_bytes())).encode()
+            == (path.parent.parent / "output" / path.name).read_bytes()
+        )

@@ -44,7 +44,9 @@ def status(server, signer=None):
     return httpx2.post(f"{server.url}/mcp", json={}, auth=signer and Auth(signer), trust_env=False).status_code
 
 
-@pytest.mark.parametrize("command", [uvicorn(EXAMPLES / "mcp", "server:app"), ["node", EXAMPLES / "mcp/server.mjs"]], ids=["python", "node"])
+@pytest.mark.parametrize(
+    "command", [uvicorn(EXAMPLES / "mcp", "server:app"), ["node", EXAMPLES / "mcp/server.mjs"]], ids=["python", "node"]
+)
 def test_the_identity_reaches_the_tool(sandbox, config_file, command):
     with serve(command, {"DOORWARD_CONFIG": config_file}) as server:
         assert whoami(server, sandbox.signer("mlauth", subject="ann")) == "mlauth:ann"

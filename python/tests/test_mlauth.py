@@ -9,10 +9,10 @@ import httpx
 import pytest
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, utils
-from support import URL, admit, attempt, calls, later, outcome, refused, registered, run, scripted
 
 import doorward
 from doorward import InvalidInputError, MlauthRegistry, MlauthSigner, PrivateKey, UnavailableError, Verifier
+from support import URL, admit, attempt, calls, later, outcome, refused, registered, run, scripted
 
 ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
@@ -32,7 +32,12 @@ def test_openssl_and_cryptography_verify_what_we_sign(tmp_path):
     credential = signer.sign("grüße")
     message, der = f"{signer.dumbname}{credential['timestamp']}grüße", base64.b64decode(credential["signature"])
     (tmp_path / "signature").write_bytes(der)
-    assert "OK" in run("openssl", "dgst", "-sha256", "-verify", public, "-signature", tmp_path / "signature", input=message).stdout
+    assert (
+        "OK"
+        in run(
+            "openssl", "dgst", "-sha256", "-verify", public, "-signature", tmp_path / "signature", input=message
+        ).stdout
+    )
     serialization.load_pem_public_key(public.read_bytes()).verify(der, message.encode(), ec.ECDSA(hashes.SHA256()))
     assert utils.decode_dss_signature(der)[1] < ORDER // 2
 
@@ -90,7 +95,11 @@ def test_live_verification_sees_a_revocation_at_once(sandbox, remote):
     verifier = Verifier(mlauth={"base_url": sandbox.url, "cache_ttl_secs": 0, "remote": remote})
     agent = registered(sandbox)
     body = agent.body("hello")
-    assert [send(verifier, sent) for sent in ({**body, "message": "other"}, body, body)] == ["bad_signature", "admitted", "replayed"]
+    assert [send(verifier, sent) for sent in ({**body, "message": "other"}, body, body)] == [
+        "bad_signature",
+        "admitted",
+        "replayed",
+    ]
     MlauthRegistry(sandbox.url).revoke_key(agent)
     assert attempt(verifier, agent) == "revoked"
 
@@ -129,7 +138,10 @@ def test_an_outage_is_a_503_and_ends_by_itself(sandbox, fault):
         ({"key_status": None}, "unavailable"),
         ({"key_status": {}}, "unavailable"),
         ({"identity": profile_of(MlauthSigner.generate("someone-else"))["identity"]}, "unavailable"),
-        ({"identity": {"dumbname": "me", "public_key": PrivateKey.generate("P-256").public_key.to_pem()}}, "unsupported"),
+        (
+            {"identity": {"dumbname": "me", "public_key": PrivateKey.generate("P-256").public_key.to_pem()}},
+            "unsupported",
+        ),
     ],
 )
 def test_a_profile_is_believed_only_when_it_is_whole(changes, expected):

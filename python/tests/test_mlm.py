@@ -2,12 +2,17 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import URL, attempt, calls, outcome, scripted
 
 import doorward
 from doorward import InvalidInputError, MlmClient, MlmSession, StaticCredential, Verifier
+from support import URL, attempt, calls, outcome, scripted
 
-PROVIDER = {"provider_id": "my-app", "issuer_url": "https://auth.example.test", "jwks_uri": "https://auth.example.test/jwks", "allowed_audiences": ["api://my-app"]}
+PROVIDER = {
+    "provider_id": "my-app",
+    "issuer_url": "https://auth.example.test",
+    "jwks_uri": "https://auth.example.test/jwks",
+    "allowed_audiences": ["api://my-app"],
+}
 
 
 @pytest.fixture
@@ -31,11 +36,15 @@ def test_the_older_exchange_sends_a_tenant_and_no_key(sandbox):
     with scripted((200, {"accessToken": "a"})) as platform:
         MlmClient(base_url=platform.url, tenant_id="t", legacy_exchange=True).exchange("p", "jwt")
         MlmClient("mlm_live_k", base_url=platform.url).exchange("p", "jwt")
-    older, newer = ((seen.json, seen.headers["X-Tenant-ID"], seen.headers["x-tenant-api-key"]) for seen in platform.seen)
+    older, newer = (
+        (seen.json, seen.headers["X-Tenant-ID"], seen.headers["x-tenant-api-key"]) for seen in platform.seen
+    )
     assert older == ({"provider": "p", "token": "jwt"}, "t", None)
     assert newer == ({"provider": "p", "externalJwt": "jwt"}, None, "mlm_live_k")
 
-    client = doorward.AsyncMlmClient(base_url=sandbox.url, tenant_id=sandbox.control("keys")["mlm_tenant_id"], legacy_exchange=True)
+    client = doorward.AsyncMlmClient(
+        base_url=sandbox.url, tenant_id=sandbox.control("keys")["mlm_tenant_id"], legacy_exchange=True
+    )
     assert asyncio.run(client.exchange("sandbox", sandbox.token()))["tokenType"] == "Bearer"
 
 
@@ -67,7 +76,9 @@ def test_the_platforms_errors_are_typed(sandbox, client):
     assert (raised.value.upstream_code, raised.value.retry_after_secs > 10) == ("RATE_LIMITED", True)
 
 
-@pytest.mark.parametrize("wrong", [{"provider_id": ""}, {"issuer_url": "http://a.test"}, {"jwks_uri": "keys"}, {"allowed_audiences": []}])
+@pytest.mark.parametrize(
+    "wrong", [{"provider_id": ""}, {"issuer_url": "http://a.test"}, {"jwks_uri": "keys"}, {"allowed_audiences": []}]
+)
 def test_a_provider_is_checked_before_it_is_sent(sandbox, client, wrong):
     with pytest.raises(InvalidInputError, match=next(iter(wrong))):
         client.set_up_provider(**{**PROVIDER, **wrong})
@@ -92,7 +103,9 @@ def test_own_api_keys_rotate_and_a_withdrawn_one_looks_unknown():
             verifier.verify("GET", URL, {"x-key": key["key"].expose()})
         return raised.value.body
 
-    assert {attempt(keeping(old, new), StaticCredential.api_key(key["key"], header="X-Key")) for key in (old, new)} == {"admitted"}
+    assert {attempt(keeping(old, new), StaticCredential.api_key(key["key"], header="X-Key")) for key in (old, new)} == {
+        "admitted"
+    }
     assert refusal(keeping(new), old) == refusal(keeping(new), stranger)
     assert outcome(keeping(test_key), {"x-key": test_key["key"].expose()}) == "invalid_credentials"
     assert (old["key"].expose()[:10], doorward.api_key_digest(old["key"])) == ("acme_live_", old["sha256"])

@@ -3,10 +3,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import URL, admit, attempt, b64, calls, in_turn, later, outcome, refused, scripted
 
 import doorward
 from doorward import MoltbookBot, Verifier
+from support import URL, admit, attempt, b64, calls, in_turn, later, outcome, refused, scripted
 
 GOOD = (200, {"valid": True, "agent": {"id": "bot-1"}})
 
@@ -23,17 +23,28 @@ def test_a_bot_gets_a_token_and_the_service_gets_its_profile(sandbox, verifier):
     account = sandbox.control("moltbook_bot", reputation=42, owner="handle")
     bot = MoltbookBot(account["api_key"], audience="sandbox.test", base_url=sandbox.url)
     identity = admit(verifier, bot)
-    assert (identity.subject, identity.reputation, identity.owner, identity.owner_verified) == (account["id"], 42, "handle", True)
+    assert (identity.subject, identity.reputation, identity.owner, identity.owner_verified) == (
+        account["id"],
+        42,
+        "handle",
+        True,
+    )
     assert doorward.moltbook_profile(identity)["stats"] == {"posts": 0, "comments": 0}
     assert outcome(verifier, asyncio.run(bot.headers_async("GET", URL))) == "admitted"
     assert calls(sandbox, "moltbook") == 2
-    assert attempt(verifier, MoltbookBot(account["api_key"], audience="other.test", base_url=sandbox.url)) == "wrong_audience"
+    assert (
+        attempt(verifier, MoltbookBot(account["api_key"], audience="other.test", base_url=sandbox.url))
+        == "wrong_audience"
+    )
     with pytest.raises(doorward.UnauthorizedError):
         MoltbookBot("moltbook_wrong", base_url=sandbox.url).identity_token()
 
 
 def test_a_bot_renews_its_token_when_that_has_run_out():
-    replies = [(200, {"identity_token": "first", "expires_in": 0}), (200, {"identity_token": "second", "expires_at": "2100-01-01T00:00:00Z"})]
+    replies = [
+        (200, {"identity_token": "first", "expires_in": 0}),
+        (200, {"identity_token": "second", "expires_at": "2100-01-01T00:00:00Z"}),
+    ]
     with scripted(in_turn(*replies)) as service:
         bot = MoltbookBot("key", base_url=service.url)
         assert [bot.identity_token()["identity_token"].expose() for _ in range(3)] == ["first", "second", "second"]
@@ -57,12 +68,23 @@ def test_a_bot_renews_its_token_when_that_has_run_out():
     ],
 )
 def test_each_error_code_is_mapped(upstream, upstream_status, code, status):
-    with scripted((upstream_status, {"success": True, "valid": False, "error": upstream})) as service, refused(code, status) as caught:
+    with (
+        scripted((upstream_status, {"success": True, "valid": False, "error": upstream})) as service,
+        refused(code, status) as caught,
+    ):
         asking(service).verify("GET", URL, token())
     assert caught.error.upstream_code == upstream
 
 
-@pytest.mark.parametrize("reply", [(200, {"success": True, "agent": {"id": "x"}}), (200, {"valid": "true", "agent": {"id": "x"}}), (200, {"valid": True}), (404, b"<html>")])
+@pytest.mark.parametrize(
+    "reply",
+    [
+        (200, {"success": True, "agent": {"id": "x"}}),
+        (200, {"valid": "true", "agent": {"id": "x"}}),
+        (200, {"valid": True}),
+        (404, b"<html>"),
+    ],
+)
 def test_anything_short_of_a_verdict_is_a_503(reply):
     with scripted(reply) as service:
         assert outcome(asking(service), token()) == "unavailable"
@@ -89,14 +111,22 @@ def test_a_verdict_is_never_kept_past_the_tokens_expiry():
     sent = token(exp=time.time() + 20)
     with scripted(in_turn(GOOD, (500, {}))) as service:
         verifier = asking(service, stale_secs=600)
-        assert [outcome(verifier, sent, now=later(secs)) for secs in (0, 10, 25)] == ["admitted", "admitted", "unavailable"]
+        assert [outcome(verifier, sent, now=later(secs)) for secs in (0, 10, 25)] == [
+            "admitted",
+            "admitted",
+            "unavailable",
+        ]
 
 
 @pytest.mark.parametrize(("stale_secs", "during"), [(0, "unavailable"), (100, "admitted")])
 def test_a_verdict_rides_out_an_outage_only_on_request(stale_secs, during):
     with scripted(in_turn(GOOD, (503, {}))) as service:
         verifier = asking(service, stale_secs=stale_secs)
-        assert [outcome(verifier, token(), now=later(secs)) for secs in (0, 70, 170)] == ["admitted", during, "unavailable"]
+        assert [outcome(verifier, token(), now=later(secs)) for secs in (0, 70, 170)] == [
+            "admitted",
+            during,
+            "unavailable",
+        ]
 
 
 def test_a_spent_quota_is_waited_out_while_cached_agents_pass(sandbox, verifier):
@@ -122,4 +152,7 @@ def test_the_key_and_the_audience_come_from_the_environment(monkeypatch):
     monkeypatch.setenv("MOLTBOOK_AUDIENCE", "env.test")
     with scripted(GOOD) as service:
         Verifier(moltbook={"base_url": service.url}).verify("GET", URL, token())
-    assert (service.seen[0].headers["X-Moltbook-App-Key"], service.seen[0].json["audience"]) == ("moltdev_env", "env.test")
+    assert (service.seen[0].headers["X-Moltbook-App-Key"], service.seen[0].json["audience"]) == (
+        "moltdev_env",
+        "env.test",
+    )

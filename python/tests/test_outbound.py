@@ -4,12 +4,12 @@ import httpx
 import httpx2
 import pytest
 import requests
-from support import outcome, scripted
 
 import doorward.httpx
 import doorward.httpx2
 import doorward.requests
 from doorward import InvalidInputError, MoltbookBot
+from support import outcome, scripted
 
 CREDENTIALS = ("authorization", "dpop", "signature", "x-mlauth", "x-moltbook", "x-agent", "x-tenant")
 
@@ -20,7 +20,9 @@ def with_httpx(signer, url):
 
 def with_async_httpx2(signer, url):
     async def post():
-        async with httpx2.AsyncClient(auth=doorward.httpx2.Auth(signer), follow_redirects=True, trust_env=False) as client:
+        async with httpx2.AsyncClient(
+            auth=doorward.httpx2.Auth(signer), follow_redirects=True, trust_env=False
+        ) as client:
             return await client.post(url, content=b"body")
 
     return asyncio.run(post())
@@ -80,4 +82,6 @@ def test_a_renewing_signer_plugs_in_too(sandbox, verifier, post):
 
 def test_requests_says_when_a_stream_cannot_be_signed(sandbox):
     with pytest.raises(InvalidInputError, match="not as a stream"):
-        requests.Request("POST", "http://127.0.0.1/", data=iter([b"a"]), auth=doorward.requests.Auth(sandbox.signer("mlauth"))).prepare()
+        requests.Request(
+            "POST", "http://127.0.0.1/", data=iter([b"a"]), auth=doorward.requests.Auth(sandbox.signer("mlauth"))
+        ).prepare()

@@ -1,9 +1,9 @@
 import logging
 
 import pytest
-from support import URL, admit, attempt, b64, calls, later, outcome, refused
 
 from doorward import AgentIdSigner, MlauthSigner, Policy, Verifier
+from support import URL, admit, attempt, b64, calls, later, outcome, refused
 
 
 @pytest.mark.parametrize(
@@ -28,11 +28,18 @@ def test_each_rule_holds_for_a_verifier_and_for_a_route(sandbox, verifier, rules
 
 
 def test_a_claimed_owner_is_on_no_allow_list(verifier):
-    assert attempt(verifier, AgentIdSigner.generate().with_owner(owner="ann"), policy=Policy(allow_owners=["agent_id:ann"])) == "owner_required"
+    assert (
+        attempt(
+            verifier, AgentIdSigner.generate().with_owner(owner="ann"), policy=Policy(allow_owners=["agent_id:ann"])
+        )
+        == "owner_required"
+    )
 
 
 def test_negative_karma_fails_a_minimum_of_zero(sandbox, verifier):
-    assert attempt(verifier, sandbox.signer("mlauth", reputation=-1), policy=Policy(min_reputation=0)) == "low_reputation"
+    assert (
+        attempt(verifier, sandbox.signer("mlauth", reputation=-1), policy=Policy(min_reputation=0)) == "low_reputation"
+    )
 
 
 def test_a_route_cannot_loosen_the_verifier(sandbox):
@@ -81,7 +88,11 @@ def test_a_hook_and_the_counters_see_each_decision(sandbox):
         (None, None, "missing_credentials", True),
     ]
     assert decisions[0].elapsed_ms > 0
-    assert verifier.counters() == {"admitted": 1, "refused": {"replayed": 1, "missing_credentials": 1}, "cache_misses": 1}
+    assert verifier.counters() == {
+        "admitted": 1,
+        "refused": {"replayed": 1, "missing_credentials": 1},
+        "cache_misses": 1,
+    }
 
 
 def test_a_broken_hook_is_logged_and_changes_nothing(caplog):

@@ -4,9 +4,9 @@ import logging
 import traceback
 
 import pytest
-from support import URL, admit, b64, bearer, scripted
 
 import doorward
+from support import URL, admit, b64, bearer, scripted
 
 SECRET = "s3cr3t" + "0123456789abcdef"
 JWT = f"{b64({})}.{b64({})}.{SECRET}"
@@ -14,13 +14,18 @@ JWT = f"{b64({})}.{b64({})}.{SECRET}"
 
 def echo(status):
     """A service that quotes back all that it was sent."""
-    return lambda request: (status, {"error": f"{request.body.decode()} {' '.join(request.headers.values())}", "code": SECRET})
+    return lambda request: (
+        status,
+        {"error": f"{request.body.decode()} {' '.join(request.headers.values())}", "code": SECRET},
+    )
 
 
 def calls_to(url):
     http = {"retries": 0}
     app, mlm = doorward.AuthMdClient(url, http=http), doorward.MlmClient(f"mlm_live_{SECRET}", base_url=url, http=http)
-    verifier = doorward.Verifier(moltbook={"base_url": url, "app_key": SECRET}, auth_md={"base_url": url, "api_key": SECRET})
+    verifier = doorward.Verifier(
+        moltbook={"base_url": url, "app_key": SECRET}, auth_md={"base_url": url, "api_key": SECRET}
+    )
     return [
         doorward.MoltbookBot(SECRET, base_url=url, http=http).identity_token,
         lambda: app.claim(SECRET, "user@example.test"),
@@ -85,7 +90,13 @@ def test_printed_objects_hide_their_secrets(sandbox, verifier):
         doorward.MlmSession(mlm, tokens),
     ]
     identity = admit(verifier, doorward.StaticCredential.bearer(registration["credential"]))
-    printed = f"{[(holder, vars(holder)) for holder in holders]} {tokens} {registration} {new_key} {identity} {dict(identity)}"
-    secrets = [tokens["accessToken"], tokens["refreshToken"], registration["credential"], registration["claim_token"], new_key["key"]]
+    printed = str([holders, list(map(vars, holders)), tokens, registration, new_key, identity, dict(identity)])
+    secrets = [
+        tokens["accessToken"],
+        tokens["refreshToken"],
+        registration["credential"],
+        registration["claim_token"],
+        new_key["key"],
+    ]
     hidden = [SECRET, key.export_jwk()["d"], key.export_pem().split("\n")[1], "mlm_live_", "moltdev_"]
     assert [text for text in hidden + [secret.expose() for secret in secrets] if text in printed] == []

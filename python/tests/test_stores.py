@@ -4,9 +4,9 @@ import sys
 import time
 
 import pytest
-from support import URL, admit, attempt, local_authority, outcome, redis, refused, run
 
 from doorward import AgentIdSigner, Policy, Verifier
+from support import URL, admit, attempt, local_authority, outcome, redis, refused, run
 
 RACER = """
 import doorward, json, sys
@@ -58,7 +58,13 @@ def test_a_replay_costs_no_quota_and_a_limited_request_keeps_its_credential(limi
     route = Policy(rate_limit={"requests": 2, "per_secs": 60})
     first, second, third = (agent.headers("GET", URL) for _ in range(3))
     sent = [(one, first), (two, first), (two, first), (two, second), (one, third)]
-    assert [outcome(verifier, headers, policy=route) for verifier, headers in sent] == ["admitted", "replayed", "replayed", "admitted", "rate_limited"]
+    assert [outcome(verifier, headers, policy=route) for verifier, headers in sent] == [
+        "admitted",
+        "replayed",
+        "replayed",
+        "admitted",
+        "rate_limited",
+    ]
     assert one.verify("GET", URL, third).response_headers["X-RateLimit-Remaining"] == "97"
 
 
@@ -90,7 +96,10 @@ def test_every_redis_key_is_a_digest_with_an_expiry(tmp_path):
         admit(sharing(server, policy={"rate_limit": {"requests": 5, "per_secs": 60}}), AgentIdSigner.generate())
         keys = sorted(run("redis-cli", "-p", server.port, "keys", "*").stdout.split())
         lives = [int(run("redis-cli", "-p", server.port, "ttl", key).stdout) for key in keys]
-    assert [(key[:14], len(bytes.fromhex(key[14:]))) for key in keys] == [("doorward:rate:", 16), ("doorward:used:", 16)]
+    assert [(key[:14], len(bytes.fromhex(key[14:]))) for key in keys] == [
+        ("doorward:rate:", 16),
+        ("doorward:used:", 16),
+    ]
     assert lives == [pytest.approx(60, abs=20), pytest.approx(305, abs=20)]
 
 
@@ -109,7 +118,18 @@ def test_redis_down_is_a_503_and_recovers_unaided(tmp_path):
 
 def test_redis_takes_tls_and_a_password(tmp_path, caplog):
     authority, certificate, key = local_authority(tmp_path)
-    tls = ["--port", "0", "--tls-port", "{port}", "--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no"]
+    tls = [
+        "--port",
+        "0",
+        "--tls-port",
+        "{port}",
+        "--tls-cert-file",
+        certificate,
+        "--tls-key-file",
+        key,
+        "--tls-auth-clients",
+        "no",
+    ]
     with redis(tmp_path, *tls, "--requirepass", "p@ss") as server:
 
         def through(password, **store):

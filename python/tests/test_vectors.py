@@ -6,9 +6,9 @@ import re
 from datetime import datetime, timezone
 
 import pytest
-from support import outcome, refused, shared
 
 from doorward import KeySet, PrivateKey, PublicKey, Verifier, WebBotAuthSigner
+from support import outcome, refused, shared
 
 SIGNATURES = [
     "rfc7520-cookbook/jws/4_1.rsa_v15_signature.json",
@@ -40,18 +40,27 @@ def test_a_compact_signature_passes(path):
 
 def test_the_rfc_7638_thumbprints_pass():
     vectors = load("rfc7638/vectors.json")
-    assert [PublicKey.parse(vector["jwk"]).thumbprint for vector in vectors] == [vector["thumbprint"] for vector in vectors]
+    assert [PublicKey.parse(vector["jwk"]).thumbprint for vector in vectors] == [
+        vector["thumbprint"] for vector in vectors
+    ]
 
 
 def test_every_adequate_signing_key_of_a_real_provider_loads():
     def is_adequate(jwk):
-        return jwk.get("use", "sig") == "sig" and jwk.get("crv") != "X25519" and (jwk["kty"] != "RSA" or int.from_bytes(decode(jwk["n"]), "big").bit_length() >= 2048)
+        return (
+            jwk.get("use", "sig") == "sig"
+            and jwk.get("crv") != "X25519"
+            and (jwk["kty"] != "RSA" or int.from_bytes(decode(jwk["n"]), "big").bit_length() >= 2048)
+        )
 
     paths = sorted(shared("vectors/provider-jwks").glob("*.json"))
     assert len(paths) >= 19
     for path in paths:
         key_set, members = KeySet.parse(path.read_bytes()), json.loads(path.read_bytes())["keys"]
-        assert [kid for kid, _ in key_set.keys] == [jwk["kid"] for jwk in members if is_adequate(jwk)], (path.name, key_set.skipped)
+        assert [kid for kid, _ in key_set.keys] == [jwk["kid"] for jwk in members if is_adequate(jwk)], (
+            path.name,
+            key_set.skipped,
+        )
 
 
 def web_bot_auth_requests():
@@ -64,9 +73,15 @@ def web_bot_auth_requests():
 def judge(vector, **settings):
     keys = KeySet(PublicKey.from_file(path) for path in shared("vectors/web-bot-auth/keys").glob("*.pub.pem"))
     agent = {"agent": "https://signature-agent.test", "jwks": keys, "max_lifetime_secs": 4_000_000_000, **settings}
-    headers = {name.replace("_", "-"): vector[name] for name in ("signature", "signature_input", "signature_agent") if name in vector}
+    headers = {
+        name.replace("_", "-"): vector[name]
+        for name in ("signature", "signature_input", "signature_agent")
+        if name in vector
+    }
     created = datetime.fromtimestamp(int(re.search(r"created=(\d+)", vector["signature_input"])[1]), timezone.utc)
-    return outcome(Verifier(web_bot_auth=agent), headers, url=vector.get("target_url", "https://example.com/"), now=created)
+    return outcome(
+        Verifier(web_bot_auth=agent), headers, url=vector.get("target_url", "https://example.com/"), now=created
+    )
 
 
 def test_the_web_bot_auth_vectors_pass():

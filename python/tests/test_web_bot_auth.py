@@ -6,9 +6,9 @@ import pytest
 import requests
 from cryptography.hazmat.primitives import serialization
 from http_message_signatures import HTTPMessageSigner, HTTPMessageVerifier, HTTPSignatureKeyResolver, algorithms
-from support import URL, admit, attempt, later, outcome, scripted
 
 from doorward import KeySet, PrivateKey, Verifier, WebBotAuthSigner
+from support import URL, admit, attempt, later, outcome, scripted
 
 AGENT = "https://bot.example.test"
 KEY = PrivateKey.generate("Ed25519")
@@ -38,16 +38,25 @@ def theirs(covered=("@authority", "signature-agent"), key=KEY, algorithm=algorit
     return dict(request.headers)
 
 
-@pytest.mark.parametrize(("key_type", "algorithm"), [("Ed25519", algorithms.ED25519), ("RSA", algorithms.RSA_PSS_SHA512)])
+@pytest.mark.parametrize(
+    ("key_type", "algorithm"), [("Ed25519", algorithms.ED25519), ("RSA", algorithms.RSA_PSS_SHA512)]
+)
 def test_signatures_cross_both_ways_with_http_message_signatures(key_type, algorithm):
     key = PrivateKey.generate(key_type)
     covered = ("@method", "@target-uri", "@path", "@scheme", "signature-agent")
     assert trusting(key).verify("GET", URL, theirs(covered, key, algorithm)).id == f"web_bot_auth:{AGENT}"
 
     url = f"{URL}?q=1"
-    ours = requests.Request("POST", url, data=b"x", headers=WebBotAuthSigner(key, AGENT).headers("POST", url, b"x")).prepare()
-    [result] = HTTPMessageVerifier(signature_algorithm=algorithm, key_resolver=Resolver(key)).verify(ours, expect_tag="web-bot-auth")
-    assert result.covered_components['"content-digest"'] == f"sha-256=:{base64.b64encode(hashlib.sha256(b'x').digest()).decode()}:"
+    ours = requests.Request(
+        "POST", url, data=b"x", headers=WebBotAuthSigner(key, AGENT).headers("POST", url, b"x")
+    ).prepare()
+    [result] = HTTPMessageVerifier(signature_algorithm=algorithm, key_resolver=Resolver(key)).verify(
+        ours, expect_tag="web-bot-auth"
+    )
+    assert (
+        result.covered_components['"content-digest"']
+        == f"sha-256=:{base64.b64encode(hashlib.sha256(b'x').digest()).decode()}:"
+    )
 
 
 @pytest.mark.parametrize(("form", "header"), [("string", f'"{AGENT}"'), ("dictionary", f'sig1="{AGENT}"')])
@@ -66,7 +75,9 @@ def test_our_signature_covers_the_whole_request():
 
 def test_only_a_signature_with_a_nonce_is_single_use():
     verifier = trusting()
-    assert [outcome(verifier, sent) for sent in [theirs()] * 2 + [theirs(nonce="n")] * 2] == ["admitted"] * 3 + ["replayed"]
+    assert [outcome(verifier, sent) for sent in [theirs()] * 2 + [theirs(nonce="n")] * 2] == ["admitted"] * 3 + [
+        "replayed"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +90,14 @@ def test_only_a_signature_with_a_nonce_is_single_use():
         ({"expires": datetime.now() + timedelta(days=2)}, "malformed"),
         ({"key": PrivateKey.generate("Ed25519")}, "unknown_key"),
         ({"headers": {"Signature-Agent": f'"{AGENT}.evil.test"'}}, "unknown_agent"),
-        ({"headers": {"Content-Digest": "md5=:AAAA:"}, "covered": ("@authority", "signature-agent", "content-digest"), "use_existing_digest": True}, "unsupported"),
+        (
+            {
+                "headers": {"Content-Digest": "md5=:AAAA:"},
+                "covered": ("@authority", "signature-agent", "content-digest"),
+                "use_existing_digest": True,
+            },
+            "unsupported",
+        ),
     ],
 )
 def test_what_the_draft_requires_is_required(changes, expected):
@@ -87,7 +105,10 @@ def test_what_the_draft_requires_is_required(changes, expected):
 
 
 def test_ours_is_found_among_several_signatures():
-    other, ours = theirs(key=PrivateKey.generate("Ed25519"), label="proxy"), WebBotAuthSigner(KEY, AGENT).headers("GET", URL)
+    other, ours = (
+        theirs(key=PrivateKey.generate("Ed25519"), label="proxy"),
+        WebBotAuthSigner(KEY, AGENT).headers("GET", URL),
+    )
     both = [(name, other[name]) for name in ("Signature-Input", "Signature")] + list(ours.items())
     assert outcome(trusting(), both) == "admitted"
 
@@ -105,4 +126,7 @@ def test_an_agents_own_directory_is_fetched_from_its_origin():
 
 def test_a_key_is_good_only_between_its_dates():
     verifier = trusting(jwks={"keys": [{**KEY.public_key.to_jwk(), "kid": "wrong", "exp": later(20).timestamp()}]})
-    assert [attempt(verifier, WebBotAuthSigner(KEY, AGENT), now=later(secs)) for secs in (0, 30)] == ["admitted", "unknown_key"]
+    assert [attempt(verifier, WebBotAuthSigner(KEY, AGENT), now=later(secs)) for secs in (0, 30)] == [
+        "admitted",
+        "unknown_key",
+    ]

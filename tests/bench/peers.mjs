@@ -53,7 +53,11 @@ async function compare(scheme, ours, peers) {
 const fresh = (text) => Buffer.from(text).toString()
 
 function withAuthorization(verifier, values) {
-  const requests = values.map((value) => ({ method: 'GET', url, headers: { ...USUAL_HEADERS, authorization: fresh(value) } }))
+  const requests = values.map((value) => ({
+    method: 'GET',
+    url,
+    headers: { ...USUAL_HEADERS, authorization: fresh(value) },
+  }))
   return [(request) => verifier.verify(request), requests]
 }
 
@@ -79,8 +83,18 @@ function agentId(agent) {
 function jwtParts(algorithm, signer, tokens) {
   const verifier = new doorward.Verifier({ jwt: { issuer, audience: 'api', jwks: signer.keySet } })
   const pem = signer.keySet.keys[0][1].toPem()
-  const fastJwt = (cache) => [createVerifier({ key: pem, algorithms: [algorithm], allowedIss: issuer, allowedAud: 'api', cache }), tokens]
-  return { ours: withAuthorization(verifier, tokens.map((token) => `Bearer ${token}`)), pem, fastJwt }
+  const fastJwt = (cache) => [
+    createVerifier({ key: pem, algorithms: [algorithm], allowedIss: issuer, allowedAud: 'api', cache }),
+    tokens,
+  ]
+  return {
+    ours: withAuthorization(
+      verifier,
+      tokens.map((token) => `Bearer ${token}`),
+    ),
+    pem,
+    fastJwt,
+  }
 }
 
 async function jwt(algorithm, signer) {
@@ -90,14 +104,21 @@ async function jwt(algorithm, signer) {
   await compare(`JWT ${algorithm}`, ours, {
     'fast-jwt, no cache': fastJwt(false),
     jose: [(token) => jwtVerify(token, key, { issuer, audience: 'api' }), tokens],
-    '`@node-rs/jsonwebtoken`': [(token) => nodeRs.verifySync(token, pem, { algorithms: [algorithm], iss: [issuer], aud: ['api'] }), tokens],
+    '`@node-rs/jsonwebtoken`': [
+      (token) => nodeRs.verifySync(token, pem, { algorithms: [algorithm], iss: [issuer], aud: ['api'] }),
+      tokens,
+    ],
   })
 }
 
 function repeatedJwt(signer) {
   const token = signer.sign({ scope: 'read write' })
   // Longer rounds, so that each holds its share of garbage collection.
-  const { ours, fastJwt } = jwtParts('RS256', signer, many(() => fresh(token), 10_000))
+  const { ours, fastJwt } = jwtParts(
+    'RS256',
+    signer,
+    many(() => fresh(token), 10_000),
+  )
   return compare('A repeated JWT', ours, { 'fast-jwt, with its cache': fastJwt(true) })
 }
 
@@ -108,14 +129,21 @@ console.log('| Node | Doorward, µs | Peer | Peer, µs | Ratio |\n|---|--:|---|-
 await mlauth(sandbox, signers.MLAuth)
 await agentId(signers.AgentID)
 for (const [algorithm, keyType] of Object.entries({ RS256: 'RSA', ES256: 'P-256', EdDSA: 'Ed25519' })) {
-  const signer = new doorward.JwtSigner(doorward.PrivateKey.generate(keyType), { issuer, audience: 'api', subject: 'agent' })
+  const signer = new doorward.JwtSigner(doorward.PrivateKey.generate(keyType), {
+    issuer,
+    audience: 'api',
+    subject: 'agent',
+  })
   signers[`JWT ${algorithm}`] = signer
   await jwt(algorithm, signer)
 }
 await repeatedJwt(signers['JWT RS256'])
 sandbox.stop()
 
-const signing = Object.entries(signers).map(([name, signer]) => [name, [(to) => signer.headers('GET', to), many(() => url)]])
+const signing = Object.entries(signers).map(([name, signer]) => [
+  name,
+  [(to) => signer.headers('GET', to), many(() => url)],
+])
 const signingTimes = Object.entries(await race(Object.fromEntries(signing)))
 console.log(`\nSigning, µs: ${signingTimes.map(([name, time]) => `${name} ${time.toFixed(0)}`).join(', ')}`)
 const importing = "const started = performance.now(); require('doorward'); console.log(performance.now() - started)"

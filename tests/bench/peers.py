@@ -51,7 +51,9 @@ def compare(scheme, ours, peers):
 
 
 def with_authorization(verifier, values):
-    return lambda headers: verifier.verify("GET", URL, headers), [{**USUAL_HEADERS, "authorization": value} for value in values]
+    return lambda headers: verifier.verify("GET", URL, headers), [
+        {**USUAL_HEADERS, "authorization": value} for value in values
+    ]
 
 
 def mlauth(sandbox, agent):
@@ -129,7 +131,9 @@ def main():
         workers = (threading.Thread, multiprocessing.get_context("fork").Process)
         threads, processes = (twice_over(sandbox, signers["MLAuth"], worker) for worker in workers)
         print(f"\nTwo threads verify {threads:.2f} times as fast as one, and two processes {processes:.2f} times.")
-        signing = race({name: (functools.partial(signer.headers, "GET"), many(lambda: URL)) for name, signer in signers.items()})
+        signing = race(
+            {name: (functools.partial(signer.headers, "GET"), many(lambda: URL)) for name, signer in signers.items()}
+        )
         print("Signing, µs:", ", ".join(f"{name} {taken:.0f}" for name, taken in signing.items()))
         print(f"Import: {import_ms():.0f} ms")
 

@@ -23,5 +23,11 @@ export function agentId(keyOf) {
 
 export function keyAndFingerprint(pem) {
   const key = crypto.createPublicKey(pem)
-  return [key, crypto.createHash('sha256').update(key.export({ type: 'spki', format: 'der' })).digest('hex')]
+  return [
+    key,
+    crypto
+      .createHash('sha256')
+      .update(key.export({ type: 'spki', format: 'der' }))
+      .digest('hex'),
+  ]
 }

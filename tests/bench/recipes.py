@@ -20,7 +20,9 @@ def mlauth_parts(body):
     made = datetime.fromisoformat(fields["timestamp"].replace("Z", "+00:00"))
     if abs(time.time() - made.timestamp()) > 300:
         raise ValueError("expired")
-    return base64.b64decode(fields["signature"]), f"{fields['dumbname']}{fields['timestamp']}{fields['message']}".encode()
+    return base64.b64decode(
+        fields["signature"]
+    ), f"{fields['dumbname']}{fields['timestamp']}{fields['message']}".encode()
 
 
 def mlauth_with_parsed_key(pem):
@@ -35,7 +37,9 @@ def mlauth_as_in_the_guide(pem):
 
 def mlauth_with_coincurve(pem):
     """It refuses the high-S half of OpenSSL's signatures, and is given none here."""
-    key = coincurve.PublicKey(load(pem).public_bytes(serialization.Encoding.X962, serialization.PublicFormat.UncompressedPoint))
+    key = coincurve.PublicKey(
+        load(pem).public_bytes(serialization.Encoding.X962, serialization.PublicFormat.UncompressedPoint)
+    )
 
     def verify(body):
         if not key.verify(*mlauth_parts(body)):
@@ -48,7 +52,11 @@ def agent_id(key_of):
     def verify(header):
         token = json.loads(base64.urlsafe_b64decode(header.removeprefix("AgentID ") + "=="))
         key, fingerprint = key_of(token["publicKeyPem"])
-        if token["v"] != 1 or not 0 <= time.time() * 1000 - token["timestamp"] <= 300_000 or token["fingerprint"] != fingerprint:
+        if (
+            token["v"] != 1
+            or not 0 <= time.time() * 1000 - token["timestamp"] <= 300_000
+            or token["fingerprint"] != fingerprint
+        ):
             raise ValueError("refused")
         signature = base64.urlsafe_b64decode(token.pop("sig") + "==")
         key.verify(signature, json.dumps(token, sort_keys=True, separators=(",", ":")).encode())
@@ -58,4 +66,6 @@ def agent_id(key_of):
 
 def key_and_fingerprint(pem):
     key = load(pem)
-    return key, hashlib.sha256(key.public_bytes(serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)).hexdigest()
+    return key, hashlib.sha256(
+        key.public_bytes(serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)
+    ).hexdigest()

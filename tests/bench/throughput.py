@@ -41,10 +41,12 @@ def main():
     with Sandbox() as sandbox:
         agent = MlauthSigner.generate()
         MlauthRegistry(sandbox.url).register(agent.key.public_key, agent.dumbname)
-        print("| Requests a second | No auth | The guide's recipe | Doorward | Doorward over the recipe |\n|---|--:|--:|--:|--:|")
+        print("| Requests a second | No auth | The guide's recipe | Doorward | Ratio |\n|---|--:|--:|--:|--:|")
         for name, command in {"FastAPI": uvicorn(HERE, "server:app"), "Express": ["node", HERE / "server.mjs"]}.items():
             with serve(command, {"REGISTRY": sandbox.url, "PEM": agent.key.public_key.to_pem()}) as server:
-                rounds = [[asyncio.run(per_second(server.port, route, agent)) for route in ROUTES] for _ in range(ROUNDS)]
+                rounds = [
+                    [asyncio.run(per_second(server.port, route, agent)) for route in ROUTES] for _ in range(ROUNDS)
+                ]
             unguarded, recipe, ours = map(statistics.median, zip(*rounds, strict=True))
             print(f"| {name} | {unguarded:.0f} | {recipe:.0f} | {ours:.0f} | {ours / recipe:.2f} |")
 

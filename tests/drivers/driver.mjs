@@ -12,7 +12,8 @@ const SIGNERS = {
   web_bot_auth: (key, agent) => new doorward.WebBotAuthSigner(key, agent),
 }
 
-const sign = ({ scheme, key, name, method, url, body }) => SIGNERS[scheme](doorward.PrivateKey.fromFile(key), name).headers(method, url, body)
+const sign = ({ scheme, key, name, method, url, body }) =>
+  SIGNERS[scheme](doorward.PrivateKey.fromFile(key), name).headers(method, url, body)
 const verify = (request) =>
   verifier.verify(request).then(
     (identity) => ({ ok: true, identity }),

@@ -27,15 +27,12 @@ pub fn verify<'env>(
     earlier: Option<&External<Decision>>,
 ) -> Result<Either<External<Decision>, Object<'env>>> {
     let verifier: &Verifier = verifier.get().map_err(throw)?;
-    let mut request = payload.into_iter().fold(request(verifier, &head, body), Request::payload);
+    let mut request = payload.into_iter().fold(request(verifier, &head, body, earlier)?, Request::payload);
     if let Some(now_ms) = now_ms {
         request = request.at(now_ms as i64);
     }
     if let Some(route) = route {
         request = request.policy(route.get::<Policy>().map_err(throw)?.clone());
-    }
-    if let Some(earlier) = earlier {
-        request = request.admitted(identity(earlier)?.clone());
     }
 
     let pending = match verifier.attempt(request) {
@@ -54,9 +51,14 @@ pub fn verify<'env>(
 
 /// Bits: 1 if the body is needed, 2 if a header signs it, and 4 if a payload is.
 #[napi(catch_unwind)]
-pub fn needs(verifier: &External<Handle>, head: String, body: Option<&[u8]>) -> Result<u8> {
+pub fn needs(
+    verifier: &External<Handle>,
+    head: String,
+    body: Option<&[u8]>,
+    earlier: Option<&External<Decision>>,
+) -> Result<u8> {
     let verifier: &Verifier = verifier.get().map_err(throw)?;
-    let needs = verifier.needs(&request(verifier, &head, body));
+    let needs = verifier.needs(&request(verifier, &head, body, earlier)?);
     Ok(u8::from(needs.body) | u8::from(needs.body_is_signed) << 1 | u8::from(needs.payload) << 2)
 }
 
@@ -90,12 +92,18 @@ pub fn claims(decision: &External<Decision>) -> Result<String> {
 }
 
 /// `head` is the method, the URL and each header's name and value, with a NUL between.
-fn request(verifier: &Verifier, head: &str, body: Option<&[u8]>) -> Request {
+fn request(
+    verifier: &Verifier,
+    head: &str,
+    body: Option<&[u8]>,
+    earlier: Option<&External<Decision>>,
+) -> Result<Request> {
     let mut parts = head.split('\0');
     let request = Request::new(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     // One byte past the limit is enough for the core to refuse the body.
     let body = body.map_or(&[][..], |body| &body[..body.len().min(verifier.max_body_bytes().saturating_add(1))]);
-    request.headers(std::iter::from_fn(|| parts.next().zip(parts.next()))).body(body)
+    let request = request.headers(std::iter::from_fn(|| parts.next().zip(parts.next()))).body(body);
+    Ok(earlier.map(|earlier| identity(earlier).cloned()).transpose()?.into_iter().fold(request, Request::admitted))
 }
 
 fn identity(decision: &Decision) -> Result<&Identity> {

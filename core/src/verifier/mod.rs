@@ -120,6 +120,9 @@ impl Verifier {
 
     /// What is still missing from a request that has its headers, and perhaps its body.
     pub fn needs(&self, request: &Request) -> Needs {
+        if let Some(identity) = &request.admitted {
+            return Needs { payload: identity.facts.signed_payload.is_some(), ..Needs::default() };
+        }
         let context = self.context(request, false);
         match self.choose(&context) {
             Some((slot, scheme)) if slot != Slot::Leftover => {

@@ -1,0 +1,205 @@
+"""Each way of installing, tried outside the checkout: it must admit a signed request and refuse a tampered one."""
+
+import json
+import os
+import re
+import shutil
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+import doorward
+from support import ROOT, run, samples
+
+PYTHON = """
+import doorward
+from doorward.testing import Sandbox
+with Sandbox() as sandbox:
+    verifier, headers = doorward.Verifier(**sandbox.config), sandbox.signer("mlauth").headers("POST", "/", "pay 1")
+    for body in ("pay 1000", "pay 1"):
+        try:
+            print(verifier.verify("POST", "/", headers, body).scheme)
+        except doorward.AuthError as error:
+            print(error.code)
+"""
+NODE = """
+import { Verifier } from 'doorward'
+import { Sandbox } from 'doorward/testing'
+const sandbox = new Sandbox()
+const [verifier, headers] = [new Verifier(sandbox.config), sandbox.signer('mlauth').headers('POST', '/', 'pay 1')]
+for (const body of ['pay 1000', 'pay 1']) {
+  const verifying = verifier.verify({ method: 'POST', url: '/', headers, body })
+  console.log(await verifying.then((it) => it.scheme, (error) => error.code))
+}
+"""
+TYPESCRIPT = """
+import express from 'express'
+import { Verifier } from 'doorward'
+import { discovery, requireAgent } from 'doorward/express'
+const verifier = new Verifier({ agentId: {} })
+express().use(discovery(verifier)).get('/', requireAgent(verifier, { payload: (req) => req.body.id }), (req, res) => {
+  const id: string | undefined = req.agent?.id
+  res.json(id)
+})
+// @ts-expect-error
+new Verifier({ agent_id: {} })
+"""
+VERDICTS = "bad_signature\nmlauth\n"
+VERSION = f"doorward {doorward.__version__}\n"
+OUTSIDE = {"PYTHONPATH": ""}
+WITHOUT_RUST = {
+    **OUTSIDE,
+    "PATH": os.pathsep.join(path for path in os.get_exec_path() if not Path(path, "cargo").exists()),
+}
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A repository of the working tree as it is now."""
+    folder = tmp_path_factory.mktemp("doorward")
+    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
+        if (ROOT / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name, follow_symlinks=False)
+    run(
+        "bash",
+        "-c",
+        "git init -q && git add -A && git -c user.name=test -c user.email=test@example.test commit -qm test",
+        cwd=folder,
+    )
+    return folder
+
+
+def as_the_readme_says(program, clone, folder, **env):
+    [line] = [
+        line for _, text in samples("README.md") for line in text.splitlines() if line.startswith(f"{program} install")
+    ]
+    run("bash", "-c", line, cwd=folder, env={**OUTSIDE, "DOORWARD": clone, **env})
+
+
+def new_python(folder):
+    run(sys.executable, "-m", "venv", folder / "venv")
+    return folder / "venv/bin"
+
+
+def check_python(scripts):
+    assert run(scripts / "python", "-c", PYTHON, cwd=scripts, env=WITHOUT_RUST).stdout == VERDICTS
+    assert run(scripts / "doorward", "--version", env=WITHOUT_RUST).stdout == VERSION
+
+
+def check_node(folder):
+    assert run("node", "--input-type=module", "--eval", NODE, cwd=folder, env=WITHOUT_RUST).stdout == VERDICTS
+    assert run("npx", "--no", "--", "doorward", "--version", cwd=folder, env=WITHOUT_RUST).stdout == VERSION
+    assert (folder / "node_modules/.bin/doorward").exists()
+
+
+def test_the_wheel(clone, tmp_path):
+    run("maturin", "build", "--release", "--locked", "--out", tmp_path, cwd=clone / "python")
+    scripts, [wheel] = new_python(tmp_path), tmp_path.glob("*-abi3-*.whl")
+    run(scripts / "pip", "install", wheel, "pytest", env=WITHOUT_RUST)
+    check_python(scripts)
+
+    (tmp_path / "test_it.py").write_text("def test_it(doorward_sandbox):\n    assert doorward_sandbox.config\n")
+    assert "1 passed" in run(scripts / "pytest", "test_it.py", cwd=tmp_path, env=OUTSIDE).stdout
+    [package] = tmp_path.glob("venv/lib/*/site-packages/doorward")
+    assert (package / "py.typed").exists()
+    next(package.glob("_native.*.so")).unlink()
+    assert (
+        "needs Rust" in run(scripts / "python", "-c", "import doorward", cwd=scripts, env=OUTSIDE, check=False).stderr
+    )
+
+
+def test_the_sdist(clone, tmp_path):
+    run("maturin", "sdist", "--out", tmp_path, cwd=clone / "python")
+    scripts = new_python(tmp_path)
+    run(scripts / "pip", "install", "--no-cache-dir", *tmp_path.glob("*.tar.gz"), env=OUTSIDE)
+    check_python(scripts)
+
+
+def test_pip_from_git(clone, tmp_path):
+    scripts = new_python(tmp_path)
+    as_the_readme_says("pip", clone, tmp_path, PATH=f"{scripts}{os.pathsep}{os.environ['PATH']}")
+    check_python(scripts)
+
+
+def test_the_stubs_fit_the_module(tmp_path):
+    assert (
+        "Success"
+        in run(
+            sys.executable, "-m", "mypy.stubtest", "doorward._native", cwd=tmp_path, env={"MYPYPATH": ROOT / "python"}
+        ).stdout
+    )
+
+
+def test_the_npm_tarball_needs_no_rust(tmp_path):
+    run("npm", "pack", "--ignore-scripts", "--pack-destination", tmp_path, cwd=ROOT)
+    [tarball] = tmp_path.glob("*.tgz")
+    run("publint", "--strict", tarball)
+    run("attw", tarball)
+    (tmp_path / "package.json").write_text("{}")
+    run("npm", "install", tarball, "@types/express", cwd=tmp_path, env=WITHOUT_RUST)
+    check_node(tmp_path)
+
+    (tmp_path / "app.mts").write_text(TYPESCRIPT)
+    run("tsc", "--strict", "--noEmit", "--module", "nodenext", "--types", "node", "app.mts", cwd=tmp_path)
+    shutil.rmtree(tmp_path / "node_modules/doorward/node/native")
+    assert "needs Rust" in run("node", "--eval", "require('doorward')", cwd=tmp_path, check=False).stderr
+
+
+def test_npm_from_git(clone, tmp_path):
+    (tmp_path / "package.json").write_text("{}")
+    as_the_readme_says("npm", clone, tmp_path)
+    check_node(tmp_path)
+
+
+@pytest.mark.parametrize("source", ["git", "package"])
+def test_the_crate(clone, tmp_path, source):
+    dependency = f'git = "file://{clone}"'
+    if source == "package":
+        run(
+            "cargo",
+            "package",
+            "--locked",
+            "--no-verify",
+            "--package",
+            "doorward",
+            "--target-dir",
+            tmp_path / "packed",
+            cwd=clone,
+        )
+        [crate] = tmp_path.glob("packed/package/*.crate")
+        with tarfile.open(crate) as archive:
+            archive.extractall(tmp_path, filter="data")
+        dependency = f'path = "../{crate.stem}"'
+    project = tmp_path / "user"
+    (project / "src").mkdir(parents=True)
+    (project / "Cargo.toml").write_text(
+        f'[package]\nname = "user"\nedition = "2024"\n[dependencies]\ndoorward = {{ {dependency} }}\n'
+    )
+    shutil.copy(ROOT / "Cargo.lock", project)
+    (project / "src/main.rs").write_text(next(text for language, text in samples("docs/rust.md") if language == "rust"))
+    assert (
+        run("cargo", "run", "--release", cwd=project).stdout
+        == "refused: wrong_binding\nadmitted: web_bot_auth:https://bot.example.com\n"
+    )
+
+
+def test_cargo_install(clone, tmp_path, sandbox, config_file):
+    as_the_readme_says("cargo", clone, tmp_path, CARGO_INSTALL_ROOT=tmp_path)
+    headers = list(sandbox.signer("mlauth").headers("POST", "/", "pay 1").items())
+    lines = "".join(
+        json.dumps({"method": "POST", "url": "/", "headers": headers, "body": body}) + "\n"
+        for body in ("pay 1000", "pay 1")
+    )
+    verdicts = run(
+        tmp_path / "bin/doorward", "verify", "--jsonl", "--config", config_file, input=lines
+    ).stdout.splitlines()
+    assert [json.loads(verdict).get("code") for verdict in verdicts] == ["bad_signature", None]
+
+
+def test_there_is_one_version():
+    poms = [(ROOT / name).read_text() for name in ("bindings/uniffi/kotlin/pom.xml", "examples/kotlin/pom.xml")]
+    versions = [re.search(r"<artifactId>doorward</artifactId>\s*<version>(.*?)<", pom)[1] for pom in poms]
+    assert {*versions, json.loads((ROOT / "package.json").read_text())["version"]} == {doorward.__version__}
