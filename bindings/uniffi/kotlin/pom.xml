@@ -77,6 +77,17 @@
         <version>3.6.1</version>
       </plugin>
       <plugin>
+        <groupId>com.github.gantsign.maven</groupId>
+        <artifactId>ktlint-maven-plugin</artifactId>
+        <version>3.7.1</version>
+        <configuration>
+          <!-- In place of the generated source. -->
+          <sourceRoots>
+            <sourceRoot>${project.basedir}/../../../examples/kotlin/src/main/kotlin</sourceRoot>
+          </sourceRoots>
+        </configuration>
+      </plugin>
+      <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
         <version>3.11.0</version>
       </plugin>

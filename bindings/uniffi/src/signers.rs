@@ -16,7 +16,7 @@ use crate::mlm::MlmSession;
 use crate::moltbook::MoltbookBot;
 
 /// Anything that can put a credential on a request.
-#[uniffi::export]
+#[uniffi::export(with_foreign)]
 #[async_trait::async_trait]
 pub(crate) trait Signer: Send + Sync {
     /// The headers for one attempt. Call it again for a retry: most credentials work once.
