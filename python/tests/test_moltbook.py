@@ -138,6 +138,12 @@ def test_a_spent_quota_is_waited_out_while_cached_agents_pass(sandbox, verifier)
     assert attempt(verifier, bots[-1], now=later(62)) == "admitted"
 
 
+def test_a_request_that_read_the_clock_earlier_is_not_taken_for_one_over_the_quota():
+    with scripted(GOOD) as service:
+        verifier = asking(service)
+        assert [outcome(verifier, token(n=secs), now=later(secs)) for secs in (5, 0)] == ["admitted"] * 2
+
+
 def test_a_429_is_answered_at_once_with_its_wait():
     with scripted((429, {"error": "rate_limit_exceeded", "retry_after_seconds": 45})) as service:
         verifier = asking(service)

@@ -1,5 +1,4 @@
 import json
-import subprocess
 import sys
 import time
 
@@ -8,18 +7,26 @@ import pytest
 from doorward import AgentIdSigner, Policy, Verifier
 from support import URL, admit, attempt, local_authority, outcome, redis, refused, run
 
-RACER = """
-import doorward, json, sys
-verifier = doorward.Verifier(agent_id={}, store={"redis_url": sys.argv[1], "timeout_ms": 30_000})
-tokens = json.load(open(sys.argv[2]))
-print(flush=True)
-sys.stdin.readline()
-for index, token in enumerate(tokens):
-    try:
-        verifier.verify("GET", "/", {"Authorization": "AgentID " + token})
-        print(index)
-    except doorward.AuthError as error:
-        assert error.code == "replayed", error
+RACE = """
+import doorward, json, multiprocessing, sys
+agent, forking = doorward.AgentIdSigner.generate(), multiprocessing.get_context("fork")
+credentials, abreast = [agent.headers("GET", "/") for _ in range(10_000)], forking.Barrier(4)
+
+def race(_):
+    verifier = doorward.Verifier(agent_id={}, store={"redis_url": sys.argv[1], "timeout_ms": 30_000})
+    won = []
+    for index, headers in enumerate(credentials):
+        if index % 10 == 0:
+            abreast.wait(60)
+        try:
+            verifier.verify("GET", "/", headers)
+            won.append(index)
+        except doorward.AuthError as error:
+            assert error.code == "replayed", error
+    return won
+
+with forking.Pool(4) as racers:
+    print(json.dumps(racers.map(race, range(4))))
 """
 
 
@@ -76,19 +83,10 @@ def test_a_window_ends(limited):
 
 
 def test_four_processes_racing_over_10_000_credentials_admit_each_once(tmp_path):
-    agent = AgentIdSigner.generate()
-    (tmp_path / "tokens").write_text(json.dumps([agent.token() for _ in range(10_000)]))
     with redis(tmp_path) as server:
-        command = [sys.executable, "-c", RACER, f"redis://127.0.0.1:{server.port}", tmp_path / "tokens"]
-        racers = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) for _ in range(4)]
-        for racer in racers:
-            racer.stdout.readline()
-        for racer in racers:
-            racer.stdin.close()
-        won = [racer.stdout.read().split() for racer in racers]
-        assert [racer.wait() for racer in racers] == [0] * 4
-    assert sorted(int(index) for indexes in won for index in indexes) == list(range(10_000))
-    assert sum(map(bool, won)) > 1, "there was no race"
+        won = json.loads(run(sys.executable, "-c", RACE, f"redis://127.0.0.1:{server.port}").stdout)
+    assert sorted(index for indexes in won for index in indexes) == list(range(10_000))
+    assert all(won), "there was no race"
 
 
 def test_every_redis_key_is_a_digest_with_an_expiry(tmp_path):

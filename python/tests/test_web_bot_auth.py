@@ -90,18 +90,19 @@ def test_only_a_signature_with_a_nonce_is_single_use():
         ({"expires": datetime.now() + timedelta(days=2)}, "malformed"),
         ({"key": PrivateKey.generate("Ed25519")}, "unknown_key"),
         ({"headers": {"Signature-Agent": f'"{AGENT}.evil.test"'}}, "unknown_agent"),
-        (
-            {
-                "headers": {"Content-Digest": "md5=:AAAA:"},
-                "covered": ("@authority", "signature-agent", "content-digest"),
-                "use_existing_digest": True,
-            },
-            "unsupported",
-        ),
     ],
 )
 def test_what_the_draft_requires_is_required(changes, expected):
     assert outcome(trusting(), theirs(**changes)) == expected
+
+
+def test_a_digest_that_cannot_be_checked_is_refused():
+    covered = {"@authority": "api.example.test", "signature-agent": f'"{AGENT}"', "content-digest": "md5=:AAAA:"}
+    now, names = int(later(0).timestamp()), " ".join(f'"{name}"' for name in covered)
+    parameters = f'({names});created={now};expires={now + 60};keyid="{KEY.public_key.thumbprint}";tag="web-bot-auth"'
+    base = "".join(f'"{name}": {value}\n' for name, value in covered.items()) + f'"@signature-params": {parameters}'
+    signature = {"Signature-Input": f"s={parameters}", "Signature": f"s=:{base64.b64encode(KEY.sign(base)).decode()}:"}
+    assert outcome(trusting(), covered | signature) == "unsupported"
 
 
 def test_ours_is_found_among_several_signatures():

@@ -69,7 +69,9 @@ impl Moltbook {
                 .and_then(|quota| quota.spent_until_ms())
                 .map_or(0, |until_ms| until_ms.saturating_sub(SystemClock.now_ms()))
         };
-        self.quota_spent_until_ms.fetch_max(now_ms.saturating_add(wait_ms.min(LONGEST_WAIT_MS)), Relaxed);
+        if wait_ms > 0 {
+            self.quota_spent_until_ms.store(now_ms.saturating_add(wait_ms.min(LONGEST_WAIT_MS)), Relaxed);
+        }
         if is_throttled {
             log::warn!("{SERVICE} is throttling this service");
             return Err(throttled(wait_ms).with_upstream_code(reply.code()));
