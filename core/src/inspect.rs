@@ -76,7 +76,7 @@ impl Inspection {
     fn agent_id(&mut self, text: &str, now_ms: i64) -> Result<(), AuthError> {
         self.scheme = Some(agent_id::NAME);
         let token = agent_id::Token::decode(text)?;
-        self.fields = token.signed.clone().into();
+        self.fields = token.signed.clone();
         self.unchecked
             .extend(token.details.owner.as_ref().map(|_| "the owner, whom only a verified proof vouches for".into()));
         let defaults = agent_id::Config::default();

@@ -25,8 +25,22 @@ pub fn canonical_json(text: &str) -> Result<String, Error> {
     canonical(&value)
 }
 
-pub(crate) fn canonical(value: &impl serde::Serialize) -> Result<String, Error> {
-    serde_json_canonicalizer::to_string(value).map_err(Error::internal)
+pub(crate) fn canonical(value: &Value) -> Result<String, Error> {
+    let write = if prints_canonically(value) { serde_json::to_string } else { serde_json_canonicalizer::to_string };
+    write(value).map_err(Error::internal)
+}
+
+/// serde_json, which is several times as fast, differs from RFC 8785 only in numbers and in the order of keys.
+fn prints_canonically(value: &Value) -> bool {
+    match value {
+        Value::Number(number) => number.as_i64().is_some_and(|whole| whole.unsigned_abs() < 1 << 53),
+        Value::Array(items) => items.iter().all(prints_canonically),
+        Value::Object(members) => {
+            members.keys().is_sorted()
+                && members.iter().all(|(key, member)| key.is_ascii() && prints_canonically(member))
+        }
+        Value::Null | Value::Bool(_) | Value::String(_) => true,
+    }
 }
 
 /// Parses JSON that no two readers can disagree on. An error completes "the token ...", and quotes nothing.

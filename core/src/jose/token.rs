@@ -12,6 +12,7 @@ pub(crate) struct Token<'a> {
     pub(crate) claims: Object,
     pub(crate) algorithm: Algorithm,
     signed: &'a str,
+    payload: Vec<u8>,
     signature: Vec<u8>,
 }
 
@@ -22,7 +23,7 @@ impl<'a> Token<'a> {
         let (header, claims) =
             signed.split_once('.').filter(|(_, claims)| !claims.contains('.')).ok_or_else(shapeless)?;
 
-        let header = part("header", header)?;
+        let (header, _) = part("header", header)?;
         let name = json::text(&header, "alg").ok_or_else(|| AuthError::malformed("the JWT's header has no alg"))?;
         let algorithm = name.parse().map_err(|_| {
             let message = format!("the algorithm {} is not accepted; sign with an asymmetric key", quoted(name));
@@ -37,7 +38,14 @@ impl<'a> Token<'a> {
         }
         let signature =
             decode_base64url(signature).ok_or_else(|| AuthError::malformed("the JWT's signature is not base64url"))?;
-        Ok(Self { header, claims: part("payload", claims)?, algorithm, signed, signature })
+        let (claims, payload) = part("payload", claims)?;
+        Ok(Self { header, claims, algorithm, signed, payload, signature })
+    }
+
+    /// Parses them again if they are ever read. A cache of their text is far smaller, and cheaper to evict from.
+    pub(crate) fn into_claims(self) -> impl FnOnce() -> Value + Send + 'static {
+        let payload = self.payload;
+        move || json::parse(&payload).unwrap_or_default()
     }
 
     pub(crate) fn kid(&self) -> Option<&str> {
@@ -66,7 +74,7 @@ pub(crate) fn is_shaped_like_jwt(text: &str) -> bool {
 
 /// A JWT's payload, with no check at all: only for routing, and for a token that is one's own.
 pub fn unverified_claims(text: &str) -> Option<Object> {
-    part("payload", text.split('.').nth(1).filter(|_| is_shaped_like_jwt(text))?).ok()
+    part("payload", text.split('.').nth(1).filter(|_| is_shaped_like_jwt(text))?).ok().map(|(claims, _)| claims)
 }
 
 /// Signs `claims` under a header that is `header` plus `alg`.
@@ -81,9 +89,8 @@ pub(crate) fn sign(
     Ok(format!("{signed}.{}", base64url(key.sign(algorithm, signed.as_bytes())?)))
 }
 
-fn part(name: &str, encoded: &str) -> Result<Object, AuthError> {
-    let object = decode_base64url(encoded)
-        .ok_or_else(|| "is not base64url".to_owned())
-        .and_then(|bytes| json::parse_object(&bytes));
-    object.map_err(|why| AuthError::malformed(format!("the JWT's {name} {why}")))
+fn part(name: &str, encoded: &str) -> Result<(Object, Vec<u8>), AuthError> {
+    let malformed = |why: &str| AuthError::malformed(format!("the JWT's {name} {why}"));
+    let bytes = decode_base64url(encoded).ok_or_else(|| malformed("is not base64url"))?;
+    Ok((json::parse_object(&bytes).map_err(|why| malformed(&why))?, bytes))
 }

@@ -164,7 +164,7 @@ impl Registry {
     fn signer<'a>(&mut self, request: &'a Incoming, payload: &str) -> Result<(&'a str, &mut Agent), Outgoing> {
         let (name, timestamp) = (request.required("dumbname")?, request.required("timestamp")?);
         let signature = request.required("signature")?;
-        if !parse_rfc3339(timestamp).is_some_and(|made_ms| made_ms.abs_diff(now_ms()) <= 300_000) {
+        if parse_rfc3339(timestamp).is_none_or(|made_ms| made_ms.abs_diff(now_ms()) > 300_000) {
             return Err(Outgoing::error(401, "Signature expired"));
         }
         let agent = self.agents.get_mut(name).ok_or_else(unknown_agent)?;

@@ -64,8 +64,7 @@ impl Sso {
         let curve = proof.key.key_type().require(KeyType::Ed25519, "AgentID");
         curve.map_err(|error| AuthError::new(AuthCode::Unsupported, error.message()))?;
 
-        let claims = token.claims;
-        let facts = Facts::new(NAME, &proof.key.fingerprint(), || claims.into()).owned_by(Owner::Proven(owner));
+        let facts = Facts::new(NAME, &proof.key.fingerprint(), token.into_claims()).owned_by(Owner::Proven(owner));
         Ok(Proven { replayed: Some(dpop::replayed), ..Proven::new(facts, single_use.then_some(proof.single_use)) })
     }
 

@@ -5,8 +5,7 @@ use serde_json::Value;
 
 use crate::clock::check_age;
 use crate::encoding::decode_base64url;
-use crate::json::{self, Object};
-use crate::{Algorithm, AuthCode, AuthError, KeyType, PublicKey};
+use crate::{Algorithm, AuthCode, AuthError, KeyType, PublicKey, json};
 
 /// What a good token says. The owner is only its claim.
 #[derive(Clone, Debug, Serialize)]
@@ -46,7 +45,7 @@ pub fn check_token(text: &str, max_age_ms: i64, now_ms: i64) -> Result<TokenDeta
 pub(crate) struct Token {
     pub(crate) details: TokenDetails,
     /// Everything that the signature covers.
-    pub(crate) signed: Object,
+    pub(crate) signed: Value,
     signature: Vec<u8>,
     pub(super) owner_binding: Option<Value>,
     pub(super) id_token: Option<Value>,
@@ -91,7 +90,8 @@ impl Token {
             .and_then(|sig| decode_base64url(sig.as_str()?))
             .ok_or_else(|| lacks("sig", "base64url"))?;
         let mut unsigned = |name: &str| signed.remove(name).filter(|value| !value.is_null());
-        Ok(Self { details, signature, owner_binding: unsigned("ownerBinding"), id_token: unsigned("idToken"), signed })
+        let (owner_binding, id_token) = (unsigned("ownerBinding"), unsigned("idToken"));
+        Ok(Self { details, signed: signed.into(), signature, owner_binding, id_token })
     }
 
     pub(crate) fn check_age(&self, max_age_ms: i64, ahead_ms: i64, now_ms: i64) -> Result<(), AuthError> {

@@ -52,8 +52,8 @@ impl AgentId {
             _ => Value::Null,
         };
         let claims = move || {
-            signed.insert("owner_proof_error".into(), doubt);
-            signed.into()
+            signed["owner_proof_error"] = doubt;
+            signed
         };
         Ok(Proven::new(Facts::new(NAME, &details.fingerprint, claims).owned_by(owner), single_use))
     }

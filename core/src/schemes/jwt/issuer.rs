@@ -76,8 +76,8 @@ impl Issuer {
         let bound_key = token.bound_key()?.map(str::to_owned);
         let vouched_by = self.keys.verify(&token, |key| self.may_use(key), access)?;
 
-        let (scopes, claims) = (token.scopes(), token.claims);
-        let facts = Facts::new(NAME, &subject, || claims.into()).issued_by(&self.name).scoped(scopes);
+        let scopes = token.scopes();
+        let facts = Facts::new(NAME, &subject, token.into_claims()).issued_by(&self.name).scoped(scopes);
         Ok(Checked { facts: Arc::new(facts), validity, bound_key, single_use, vouched_by })
     }
 
