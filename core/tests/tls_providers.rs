@@ -6,6 +6,7 @@ use doorward::{Config, Request, RequestSigner, Verifier, agent_id, mlauth};
 use serde_json::json;
 
 #[test]
+#[expect(deprecated, reason = "it is the call that the Redis client makes")]
 fn tls_does_not_panic_when_two_providers_are_linked() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();

@@ -9,7 +9,7 @@ from functools import partial
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, Request, Response, WebSocket
 from fastapi.openapi.models import APIKey, HTTPBase
 from fastapi.requests import HTTPConnection
 from fastapi.responses import JSONResponse
@@ -22,6 +22,7 @@ from ._guard import Guard, Replay, request_url
 from ._native import Identity
 from ._secret import Secret
 from ._verifier import Verifier
+from .asgi import _refuse
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -147,5 +148,8 @@ def _answer_refusals(connection: HTTPConnection) -> None:
     handlers.setdefault(AuthError, _refusal)
 
 
-async def _refusal(_: HTTPConnection, error: AuthError) -> Response:
+async def _refusal(connection: HTTPConnection, error: AuthError) -> Response | None:
+    if isinstance(connection, WebSocket):
+        await _refuse(connection.scope, connection.send, error)
+        return None
     return JSONResponse(error.body, error.status, error.headers)

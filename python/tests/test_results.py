@@ -1,9 +1,8 @@
 from typing import get_type_hints
 
-from support import admit, registered
-
 import doorward
 from doorward import results
+from support import admit, registered
 
 
 def test_each_result_has_exactly_the_fields_that_its_type_declares(sandbox, verifier):

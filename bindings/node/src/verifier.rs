@@ -15,6 +15,7 @@ use crate::throw;
 
 /// A decision, or the promise of one if there is a wait. `route` is the route's policy.
 #[napi(catch_unwind)]
+#[allow(clippy::too_many_arguments, reason = "see the module's comment")]
 pub fn verify<'env>(
     env: &'env Env,
     verifier: &External<Handle>,

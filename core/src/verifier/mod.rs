@@ -159,6 +159,9 @@ impl Verifier {
     }
 
     /// Has the next request of an MLAuth agent, such as `mlauth:some-name`, ask the registry again.
+    ///
+    /// It is here for the vendor's `invalidateCache`, and is not covered by the stability promise.
+    #[doc(hidden)]
     pub fn forget(&self, id: &str) {
         if let Some((name, subject)) = id.split_once(':') {
             self.0.schemes.iter().filter(|scheme| scheme.name() == name).for_each(|scheme| scheme.forget(subject));
