@@ -52,7 +52,7 @@ export class Guard<R extends object> {
     if (body === null && needs.bodyIsSigned && !isReplaced) {
       throw new AuthError(500, 'misconfigured', 'the body was consumed before it was verified; put the guard first')
     }
-    if (!namePayload || (body && body.length > limit)) return { body }
+    if (!namePayload || (!earlier && body && body.length > limit)) return { body }
     if (!isReplaced && !(body && this.#verifier.needs(head, body).payload)) return { body }
 
     const payload = await namePayload(request)

@@ -20,7 +20,10 @@ export const nodeReader: Reader<NodeRequest> = {
   head,
 
   async body(request, limit) {
-    if (!hasBody(request) && request.httpVersionMajor < 2) return undefined
+    // A serverless host may hand over a parsed body with no length.
+    if (!hasBody(request) && request.httpVersionMajor !== 2) {
+      return Object.keys(request.body ?? {}).length > 0 ? rewritten(request.body) : undefined
+    }
     const raw = await rawBody(request, limit)
     if (raw === null) return rewritten(request.body)
     if (raw.length <= limit && !request.readableEnded) parseFor(request, raw)
@@ -62,6 +65,7 @@ function head(request: NodeRequest): RequestInput {
 
 /** A signature that fits a parsed body, written out again, covers exactly what the route will read. */
 function rewritten(body: unknown): Buffer | null {
+  if (Buffer.isBuffer(body)) return body
   const text = typeof body === 'string' ? body : JSON.stringify(body)
   return text ? Buffer.from(text) : null
 }

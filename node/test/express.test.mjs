@@ -158,6 +158,24 @@ test('a payload function that throws does not let the request through', async (t
   assert.equal((await signedFetch(sandbox.signer('mlauth'))(url)).status, 500)
 })
 
+test('a body that a host has parsed, with no stream behind it, is still what must be signed', async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  const agent = sandbox.signer('mlauth')
+  const statusFor = (signed) =>
+    new Promise((resolve) => {
+      const hosted = {
+        method: 'POST',
+        url: '/',
+        protocol: 'https',
+        headers: agent.headers('POST', '/', signed),
+        body: { n: 1 },
+        resume() {},
+      }
+      requireAgent(verifier)(hosted, { writeHead: resolve, end() {} }, (error) => resolve(error ?? 200))
+    })
+  assert.deepEqual([await statusFor(''), await statusFor('{"n":1}')], [401, 200])
+})
+
 test('one line serves the documents that 401s point to', async (t) => {
   const { origin, at } = await serve(t, express5, 'never')
   const [, metadataUrl] = (await fetch(at('/echo'))).headers

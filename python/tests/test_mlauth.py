@@ -64,6 +64,21 @@ def test_a_body_that_two_parsers_could_read_differently_is_malformed(sandbox, ve
     assert send(verifier, body + "}") == "admitted"
 
 
+@pytest.mark.parametrize(
+    ("content_type", "expected"),
+    [
+        ("application/x-www-form-urlencoded", "malformed"),
+        ("multipart/form-data; boundary=x", "malformed"),
+        ("application/json; charset=UTF-7", "malformed"),
+        ('application/json; Charset="UTF-8"', "admitted"),
+        ("text/plain;charset=UTF-8", "admitted"),
+    ],
+)
+def test_a_body_that_the_route_could_read_as_something_else_is_malformed(sandbox, verifier, content_type, expected):
+    body = json.dumps(registered(sandbox).body("pay 1", {"unsigned": "&message=pay 1000&"}))
+    assert outcome(verifier, {"Content-Type": content_type}, "POST", body=body) == expected
+
+
 def test_a_path_signature_does_not_admit_a_body_or_another_path(sandbox, verifier):
     headers = registered(sandbox).headers("GET", URL)
     assert outcome(verifier, headers, "POST", body="more") == "bad_signature"

@@ -188,6 +188,9 @@ fn read<'a>(context: &Context<'a>) -> Result<(Credential, Cow<'a, [u8]>), AuthEr
     let named = context.request.payload.as_ref().map(|payload| Cow::Borrowed(payload.as_bytes()));
     if !uses_headers(context) {
         let (credential, message) = Credential::from_body(context.body()?)?;
+        if context.request.values("Content-Type").any(reads_otherwise) {
+            return Err(AuthError::malformed("send the body with Content-Type: application/json, in UTF-8"));
+        }
         return Ok((credential, named.map_or_else(|| message.map(|text| text.into_bytes().into()), Ok)?));
     }
     let [dumbname, timestamp, signature] = HEADERS.map(|name| context.required_header(name).map(str::to_owned));
@@ -204,7 +207,14 @@ fn uses_headers(context: &Context<'_>) -> bool {
     HEADERS.iter().any(|name| context.has_header(name))
 }
 
-/// `curl -d` calls JSON a form, and `fetch` calls it text. An upload is neither, and is left unread.
+/// Read as a form or as UTF-7, an unsigned string in the body could give the route another `message`.
+fn reads_otherwise(content_type: &str) -> bool {
+    let kind = content_type.to_ascii_lowercase();
+    let is_utf8 = |setting: &str| setting.trim_start_matches([' ', '=', '"']).starts_with("utf-8");
+    kind.contains("urlencoded") || kind.contains("multipart") || !kind.split("charset").skip(1).all(is_utf8)
+}
+
+/// `fetch` calls JSON text. `curl -d` calls it a form, and is told so. An upload is left unread.
 fn may_be_json(context: &Context<'_>) -> bool {
     context.request.values("Content-Type").next().is_none_or(|kind| {
         let kind = kind.to_ascii_lowercase();
