@@ -92,7 +92,7 @@ def test_outages_cause_no_wrong_admission_no_wrong_401_and_no_growth(tmp_path):
         starters = [
             # Files, since a registry that is killed must come back knowing its agents.
             lambda: serve([sys.executable, "-c", FILE_SERVER, "{port}"], port=registry_port, cwd=tmp_path / "registry"),
-            lambda: redis(tmp_path, "--appendonly", "yes", port=redis_port),
+            lambda: redis(tmp_path, "--appendonly", "yes", "--appendfsync", "always", port=redis_port),
         ]
         running = [stack.enter_context(start()) for start in starters]
         drivers = stack.enter_context(ThreadPoolExecutor(4)).map(load.drive, range(4))

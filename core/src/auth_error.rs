@@ -69,7 +69,7 @@ impl AuthError {
             Some(status) => format!("answered {status}"),
             None => "cannot be reached".to_owned(),
         };
-        log::warn!("{dependency}: {cause}");
+        log::warn!("{cause}");
         Self::unavailable(format!("{dependency} {gist}; try again shortly"), cause.retry_after_secs().unwrap_or(1))
             .with_upstream_code(cause.upstream_code().map(str::to_owned))
     }

@@ -14,6 +14,8 @@ use crate::{AuthError, Error, Secret, files};
 const MAX_IDLE_CONNECTIONS: usize = 16;
 /// After a timeout, requests fail at once for this long, so that they do not each wait out their own.
 const PAUSE_AFTER_TIMEOUT: Duration = Duration::from_millis(500);
+/// An outage fails every request, and should not fill the log.
+const WARN_EVERY: Duration = Duration::from_secs(1);
 
 type Reply = (String, u32, u32, i64);
 
@@ -29,6 +31,7 @@ pub(super) struct RedisStore {
 struct Pool {
     idle: Vec<Connection>,
     paused_until: Option<Instant>,
+    last_warned: Option<Instant>,
 }
 
 impl RedisStore {
@@ -124,10 +127,14 @@ impl Store for RedisStore {
 }
 
 fn fail(pool: &Mutex<Pool>, cause: &RedisError) -> AuthError {
-    log::warn!("Redis: {cause}");
+    let mut pool = lock(pool);
     // What broke one connection, such as a restart, has broken the idle ones too.
-    let paused_until = cause.is_timeout().then(|| Instant::now() + PAUSE_AFTER_TIMEOUT);
-    *lock(pool) = Pool { idle: Vec::new(), paused_until };
+    pool.idle.clear();
+    pool.paused_until = cause.is_timeout().then(|| Instant::now() + PAUSE_AFTER_TIMEOUT);
+    if pool.last_warned.is_none_or(|then| then.elapsed() >= WARN_EVERY) {
+        pool.last_warned = Some(Instant::now());
+        log::warn!("Redis: {cause}");
+    }
     down()
 }
 
