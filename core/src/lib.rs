@@ -70,6 +70,7 @@ pub mod internal {
     pub use crate::encoding::decode_text;
     pub use crate::jose::unverified_claims;
     pub use crate::json::number;
+    pub use crate::net::is_loopback;
     pub use crate::process::lock;
     pub use crate::settings::{Spelling, from_value};
     pub use crate::workers::Workers;

@@ -1,5 +1,6 @@
 // Middleware for Express 4 and 5. It imports nothing from Express, so Connect and node:http can use it too.
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { asError } from './as-error.js'
 import { verifyWebhook } from './auth-md.js'
 import { call } from './bridge.js'
 import { AuthError } from './errors.js'
@@ -106,9 +107,8 @@ function middleware<R extends NodeRequest>(
 ): Middleware<R> {
   return (request, response, next) => {
     const refuse = (error: unknown): void => {
-      // Express takes a falsy error, or the word "route", as leave to go on.
       if (!(error instanceof AuthError) || response.headersSent) {
-        next(error instanceof Error ? error : new Error(String(error)))
+        next(asError(error))
         return
       }
       // Closing the connection is the only way to stop a body that is still arriving.

@@ -34,7 +34,9 @@ pub(crate) fn linked_url(text: &str, source: &str) -> Result<String, Error> {
     Ok(url.into())
 }
 
-pub(super) fn is_loopback(url: &Url) -> bool {
+/// Whether the URL names this machine.
+#[must_use]
+pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
         Some(Host::Domain(name)) => name == "localhost",
         Some(Host::Ipv4(address)) => address.is_loopback(),

@@ -15,6 +15,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 pub(crate) use access::{Access, Stop};
+pub use address::is_loopback;
 pub(crate) use address::{base_url, fetchable_url, linked_url};
 pub(crate) use cache::{Cached, Fetched, RemoteCache};
 pub use quota::Quota;

@@ -2,19 +2,12 @@
 
 use std::time::Duration;
 
+use doorward::internal::is_loopback;
 use serde_json::Value;
-use url::{Host, Url};
+use url::Url;
 
 pub(super) fn loopback_url(text: &str) -> Option<Url> {
-    Url::parse(text).ok().filter(|url| {
-        url.scheme() == "http"
-            && match url.host() {
-                Some(Host::Domain(name)) => name == "localhost",
-                Some(Host::Ipv4(address)) => address.is_loopback(),
-                Some(Host::Ipv6(address)) => address.is_loopback(),
-                None => false,
-            }
-    })
+    Url::parse(text).ok().filter(|url| url.scheme() == "http" && is_loopback(url))
 }
 
 pub(super) fn get_json(url: &Url) -> Option<Value> {
