@@ -1,6 +1,8 @@
 //! A request as a scheme may read it: within the limits, and from the agent's point of view.
 
 use crate::net::Access;
+use crate::request::body::{Body, unknown_body};
+use crate::request::spelling::{self, Covered, Fate, Rewrite};
 use crate::target::{PublicUrl, Target};
 use crate::{AuthCode, AuthError, LimitsConfig, Request};
 
@@ -50,17 +52,47 @@ impl<'a> Context<'a> {
         sent.eq_ignore_ascii_case(word).then(|| credential.trim_ascii())
     }
 
-    pub(crate) fn body(&self) -> Result<&'a [u8], AuthError> {
-        let most = self.limits.max_body_bytes;
-        if self.request.body.len() > most {
+    pub(crate) fn body(&self) -> Result<Body<'a>, AuthError> {
+        let (body, most) = (self.request.seen_body().ok_or_else(unknown_body)?, self.limits.max_body_bytes);
+        if body.bytes.len() > most {
             return Err(AuthError::new(AuthCode::TooLarge, format!("the body is over the limit of {most} bytes")));
         }
-        Ok(&self.request.body)
+        Ok(body)
     }
 
+    /// The URL that the agent most likely called.
     pub(crate) fn target(&self) -> Target {
-        let url = &self.request.url;
-        self.public_url.map_or_else(|| Target::parse(url), |public_url| public_url.target(url))
+        let Request { url, root_path, .. } = self.request;
+        if let Some(public_url) = self.public_url {
+            return public_url.target(url, root_path);
+        }
+        let target = Target::parse(url);
+        target.under(root_path).unwrap_or(target)
+    }
+
+    /// The URL of a call that went around the proxy, and so has no `root_path`. A `public_url` rules that out.
+    pub(crate) fn direct_target(&self) -> Option<Target> {
+        let target = self.public_url.is_none().then(|| Target::parse(&self.request.url))?;
+        target.under(&self.request.root_path).map(|_| target)
+    }
+
+    /// What has become of the path, and of the query. nginx decodes a path when it strips a prefix.
+    pub(crate) fn url_fates(&self) -> (Fate, Fate) {
+        let is_stripped = !self.request.root_path.is_empty() || self.public_url.is_some_and(PublicUrl::has_prefix);
+        let (path, query) = self.request.rewrite.map_or((Fate::Kept, Fate::Kept), Rewrite::fates);
+        (if is_stripped { Fate::Decoded } else { path }, query)
+    }
+
+    /// For a signature that does not fit the [`target`](Self::target): another that it `fits`, with the same meaning.
+    pub(crate) fn other_target(
+        &self,
+        covered: Covered,
+        fits: impl Fn(&Target) -> bool,
+    ) -> Result<Option<Target>, AuthError> {
+        if let Some(direct) = self.direct_target().filter(&fits) {
+            return Ok(Some(direct));
+        }
+        spelling::search(&self.target(), self.url_fates(), covered, fits)
     }
 
     fn check_size(&self, name: &str, bytes: usize) -> Result<(), AuthError> {

@@ -56,6 +56,7 @@ pub use json::canonical_json;
 pub use net::{HttpConfig, HttpRequest, HttpResponse, Quota, Transport, TransportError};
 pub use policy::{Policy, PolicyConfig, RateLimit};
 pub use request::Request;
+pub use request::spelling::Rewrite;
 pub use schemes::{Document, Entrance, agent_id, api_key, auth_md, jwt, mlauth, moltbook, web_bot_auth};
 pub use secret::Secret;
 pub use signing::{Headers, RequestSigner, StaticCredential};

@@ -31,6 +31,12 @@ impl Target {
         }
     }
 
+    /// The same URL with `root_path` in front, unless it is there already.
+    pub(crate) fn under(&self, root_path: &str) -> Option<Self> {
+        let is_missing = !root_path.is_empty() && below(root_path, &self.path).is_none();
+        is_missing.then(|| Self { path: [root_path, &self.path].concat(), ..self.clone() })
+    }
+
     /// The origin and the path: no query.
     pub(crate) fn resource(&self) -> Option<String> {
         Some(format!("{}{}", self.origin.as_ref()?, self.path))
@@ -52,15 +58,30 @@ impl PublicUrl {
         Ok(Self { origin: url.origin().ascii_serialization(), prefix: url.path().trim_end_matches('/').to_owned() })
     }
 
-    pub(crate) fn target(&self, url: &str) -> Target {
+    /// The URL that the agent called. A prefix here is the whole of what was stripped, so it overrules `root_path`.
+    pub(crate) fn target(&self, url: &str, root_path: &str) -> Target {
         let (_, path, query) = split(url);
-        let path = format!("{}{}", self.prefix, if path.is_empty() { "/" } else { path });
+        let path = if path.is_empty() { "/" } else { path };
+        let path = match below(root_path, path) {
+            Some(rest) if self.prefix.ends_with(root_path) => [&self.prefix, rest].concat(),
+            None if self.prefix.is_empty() => [root_path, path].concat(),
+            _ => [&self.prefix, path].concat(),
+        };
         Target { origin: Some(self.origin.clone()), path, query: query.map(str::to_owned) }
+    }
+
+    pub(crate) fn has_prefix(&self) -> bool {
+        !self.prefix.is_empty()
     }
 
     pub(crate) fn base(&self) -> String {
         format!("{}{}", self.origin, self.prefix)
     }
+}
+
+/// What follows a prefix of whole segments.
+fn below<'a>(prefix: &str, path: &'a str) -> Option<&'a str> {
+    path.strip_prefix(prefix).filter(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
 fn split(url: &str) -> (Option<&str>, &str, Option<&str>) {
@@ -77,5 +98,8 @@ fn split(url: &str) -> (Option<&str>, &str, Option<&str>) {
 fn normal_origin(origin: &str) -> Option<String> {
     let url = Url::parse(origin).ok().filter(|url| matches!(url.scheme(), "http" | "https" | "ws" | "wss"))?;
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._:/[]".contains(&byte);
-    Some(url.origin().ascii_serialization()).filter(|origin| origin.bytes().all(is_plain))
+    // A WebSocket's handshake is an HTTP request, and that is what the service verifies.
+    let origin = url.origin().ascii_serialization();
+    let origin = origin.strip_prefix("ws").map(|rest| format!("http{rest}")).unwrap_or(origin);
+    Some(origin).filter(|origin| origin.bytes().all(is_plain))
 }

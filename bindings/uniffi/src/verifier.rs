@@ -121,7 +121,7 @@ impl Verifier {
         policy: Option<Arc<Policy>>,
     ) -> Outcome<Identity> {
         let pairs = headers.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
-        let request = Request::new(method, url).headers(pairs).body(body.unwrap_or_default());
+        let request = body.into_iter().fold(Request::new(method, url).headers(pairs), Request::body);
         let request = payload.into_iter().fold(request, Request::payload);
         let request = now.map(millis).into_iter().fold(request, Request::at);
         let request = policy.map(|policy| policy.0.clone()).into_iter().fold(request, Request::policy);

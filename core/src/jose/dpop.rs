@@ -9,6 +9,7 @@ use crate::context::Context;
 use crate::crypto::{random_hex, sha256};
 use crate::encoding::{base64url, quoted};
 use crate::net::Stop;
+use crate::request::spelling::{Fate, unknown_url};
 use crate::store::{self, SingleUse};
 use crate::target::Target;
 use crate::{Algorithm, AuthCode, AuthError, Clock, Error, Headers, PublicKey, SigningKey, SystemClock, json};
@@ -34,7 +35,14 @@ pub(crate) fn verify(
     window: Window,
 ) -> Result<Proof, AuthError> {
     let proof = context.required_header("DPoP").and_then(|text| {
-        check(text, &context.request.method, &context.target(), Some(access_token), window, context.now_ms())
+        check(
+            text,
+            &context.request.method,
+            |htu| check_url(htu, context),
+            Some(access_token),
+            window,
+            context.now_ms(),
+        )
     });
     let proof = proof.map_err(|error| challenged(error.about("the DPoP proof"), "invalid_dpop_proof"))?;
     if proof.key.thumbprint() != thumbprint {
@@ -105,7 +113,7 @@ pub(crate) const TYPE: &str = "dpop+jwt";
 fn check(
     text: &str,
     method: &str,
-    target: &Target,
+    check_url: impl FnOnce(&str) -> Result<(), AuthError>,
     access_token: Option<&str>,
     window: Window,
     now_ms: i64,
@@ -123,12 +131,7 @@ fn check(
     if htm != method {
         return unbound(format!("its htm must be {}", quoted(method)));
     }
-    if !same_resource(&Target::parse(htu), target) {
-        return unbound(match target.resource() {
-            Some(resource) => format!("its htu must be {}", quoted(&resource)),
-            None => "this request has no host to compare its htu with".to_owned(),
-        });
-    }
+    check_url(htu)?;
     check_age("it", made_ms, window.age_ms, window.ahead_ms, now_ms)?;
     if json::text(&proof.claims, "ath") != access_token.map(token_hash).as_deref() {
         return unbound("its ath must be the SHA-256 of the access token".to_owned());
@@ -137,12 +140,50 @@ fn check(
     Ok(Proof { key, single_use: SingleUse { key: record, expires_ms: made_ms.saturating_add(window.age_ms) } })
 }
 
-/// Escapes are undone within each segment. Dot segments are kept, since a router may not resolve them.
-fn same_resource(claimed: &Target, actual: &Target) -> bool {
-    let segments = |target: &Target| -> Vec<Vec<u8>> {
-        target.path.split('/').map(|segment| percent_decode_str(segment).collect()).collect()
+/// Escapes are undone within each segment. Dot segments are resolved in the claim, since Alien's signer leaves them
+/// in. They are never resolved in the request, since a router may take them as they are.
+fn check_url(htu: &str, context: &Context<'_>) -> Result<(), AuthError> {
+    let (claimed, target) = (Target::parse(htu), context.target());
+    let claimed_path = segments(&claimed.path);
+    let is_claimed = |actual: &Target| {
+        let path = segments(&actual.path);
+        path == claimed_path || path == without_dots(&claimed_path)
     };
-    claimed.origin.is_some() && claimed.origin == actual.origin && segments(claimed) == segments(actual)
+    if claimed.origin.is_some() && claimed.origin == target.origin {
+        if is_claimed(&target) || context.direct_target().as_ref().is_some_and(is_claimed) {
+            return Ok(());
+        }
+        // A host that decodes the path turns `%2F` into a slash.
+        let path = segments(&target.path);
+        let differs_in_slashes = claimed_path.len() < path.len() && claimed_path.join(&b'/') == path.join(&b'/');
+        if differs_in_slashes && context.url_fates().0 == Fate::Decoded {
+            return Err(unknown_url());
+        }
+    }
+    let message = match target.resource() {
+        Some(resource) => format!("its htu must be {}", quoted(&resource)),
+        None => "this request has no host to compare its htu with".to_owned(),
+    };
+    Err(AuthError::new(AuthCode::WrongBinding, message))
+}
+
+fn segments(path: &str) -> Vec<Vec<u8>> {
+    path.split('/').map(|segment| percent_decode_str(segment).collect()).collect()
+}
+
+/// RFC 3986 section 5.2.4. The first segment is the empty one before the leading slash.
+fn without_dots(segments: &[Vec<u8>]) -> Vec<Vec<u8>> {
+    let is_dots = |segment: &Vec<u8>| matches!(&segment[..], b"." | b"..");
+    let mut resolved = Vec::new();
+    for segment in segments {
+        if !is_dots(segment) {
+            resolved.push(segment.clone());
+        } else if segment == b".." && resolved.len() > 1 {
+            resolved.pop();
+        }
+    }
+    resolved.extend(segments.last().filter(|last| is_dots(last)).map(|_| Vec::new()));
+    resolved
 }
 
 fn token_hash(access_token: &str) -> String {
@@ -173,12 +214,11 @@ mod tests {
         for text in proofs.iter().map(|proof| proof.as_str().unwrap()) {
             let claims = unverified_claims(text).unwrap();
             let token = claims.get("ath").and(examples["access_token"].as_str());
-            let target = Target::parse(claims["htu"].as_str().unwrap());
             let now_ms = claims["iat"].as_i64().unwrap() * 1000;
             let window = Window { age_ms: 0, ahead_ms: 0 };
-            let proof = check(text, claims["htm"].as_str().unwrap(), &target, token, window, now_ms).unwrap();
+            let proof = check(text, claims["htm"].as_str().unwrap(), |_| Ok(()), token, window, now_ms).unwrap();
             assert_eq!(proof.key.thumbprint(), examples["jkt"]);
-            assert!(check(text, "DELETE", &target, token, window, now_ms).is_err());
+            assert!(check(text, "DELETE", |_| Ok(()), token, window, now_ms).is_err());
         }
     }
 }

@@ -76,7 +76,7 @@ pub enum Wait {
 pub struct Needs {
     /// The body. Read one byte past [`Verifier::max_body_bytes`] and no more.
     pub body: bool,
-    /// Whether a header's signature covers the body, so that one which is no longer there must not pass as empty.
+    /// Whether a header's signature covers the body, so that a copy is worth keeping before a parser consumes it.
     pub body_is_signed: bool,
     /// The route's payload, if it names one.
     pub payload: bool,
@@ -124,8 +124,9 @@ impl Verifier {
             return Needs { payload: identity.facts.signed_payload.is_some(), ..Needs::default() };
         }
         let context = self.context(request, false);
+        let is_found = |slot| slot != Slot::Leftover && (slot != Slot::Body || request.seen_body().is_some());
         match self.choose(&context) {
-            Some((slot, scheme)) if slot != Slot::Leftover => {
+            Some((slot, scheme)) if is_found(slot) => {
                 let body = scheme.reads_body(&context, Some(slot));
                 Needs { body, body_is_signed: body && slot != Slot::Body, payload: scheme.takes_payload() }
             }

@@ -81,12 +81,13 @@ impl Outgoing {
         self.method.as_deref().unwrap_or(if self.data.is_some() { "POST" } else { "GET" })
     }
 
-    pub(super) fn body(&self) -> Outcome<Vec<u8>> {
-        self.data.as_deref().map_or(Ok(Vec::new()), terminal::bytes)
+    pub(super) fn body(&self) -> Outcome<Option<Vec<u8>>> {
+        self.data.as_deref().map(terminal::bytes).transpose()
     }
 
     fn sign(&self, signer: &dyn RequestSigner) -> Outcome {
-        print(signer.headers(self.method(), self.url.as_deref().unwrap_or_default(), &self.body()?)?)
+        let body = self.body()?.unwrap_or_default();
+        print(signer.headers(self.method(), self.url.as_deref().unwrap_or_default(), &body)?)
     }
 }
 

@@ -39,8 +39,7 @@ struct Line {
     url: String,
     #[serde(default)]
     headers: Vec<(String, String)>,
-    #[serde(default)]
-    body: String,
+    body: Option<String>,
     payload: Option<String>,
     now_ms: Option<i64>,
 }
@@ -51,8 +50,8 @@ impl Verify {
         if self.jsonl {
             return answer_lines(&verifier);
         }
-        let mut request = Request::new(self.request.method(), self.request.url.as_deref().unwrap_or_default())
-            .body(self.request.body()?);
+        let request = Request::new(self.request.method(), self.request.url.as_deref().unwrap_or_default());
+        let mut request = self.request.body()?.into_iter().fold(request, Request::body);
         for argument in &self.header {
             for line in terminal::text(argument)?.lines().filter(|line| !line.trim().is_empty()) {
                 let (name, value) = line.split_once(':').ok_or("a header must read `Name: value`")?;
@@ -88,7 +87,8 @@ fn answer_lines(verifier: &Verifier) -> Outcome {
 fn parse(line: &[u8]) -> Outcome<Request> {
     let json = serde_json::from_slice(line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line))?;
     let Line { method, url, headers, body, payload, now_ms } = from_value(&json, "", Spelling::Snake)?;
-    let request = payload.into_iter().fold(Request::new(method, url).headers(headers).body(body), Request::payload);
+    let request = body.into_iter().fold(Request::new(method, url).headers(headers), Request::body);
+    let request = payload.into_iter().fold(request, Request::payload);
     Ok(now_ms.into_iter().fold(request, Request::at))
 }
 

@@ -1,5 +1,6 @@
 //! MLAuth: a secp256k1 signature over a name, a time and a payload, checked against a registry of keys.
 
+mod claim;
 mod credential;
 mod names;
 mod registry;

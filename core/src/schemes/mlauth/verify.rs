@@ -1,18 +1,19 @@
 //! Verifying an MLAuth request.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::credential::{HEADERS, Signed, WINDOW_MS, bad_signature};
+use super::claim::{self, Claim};
+use super::credential::{HEADERS, WINDOW_MS, bad_signature};
 use super::registry::{agent_call, verify_call};
-use super::{Config, Credential, NAME, Profile, REGISTRY};
+use super::{Config, NAME, Profile, REGISTRY};
 use crate::clock::millis;
 use crate::context::Context;
 use crate::encoding::markdown_code;
 use crate::identity::Facts;
-use crate::net::{Access, Cached, Fetched, Http, RemoteCache, Service, Stop, base_url};
+use crate::net::{Cached, Fetched, Http, RemoteCache, Service, Stop, base_url};
+use crate::request::body::FRAMING_HEADERS;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
 use crate::{AuthCode, AuthError, Error, KeyType, PublicKey};
@@ -49,26 +50,23 @@ impl Mlauth {
     }
 
     /// The agent whose key made the signature.
-    fn signer(
-        &self,
-        credential: &Credential,
-        signed: &Signed,
-        payload: &[u8],
-        access: &Access,
-    ) -> Result<Arc<Cached<Agent>>, Stop> {
-        let name = &credential.dumbname;
-        let cached = self.agents.get(name, access, || self.fetch(name))?;
+    fn signer(&self, claim: &mut Claim<'_>, context: &Context<'_>) -> Result<Arc<Cached<Agent>>, Stop> {
+        let access = &context.access;
+        let cached = self.agents.get(&claim.credential.dumbname, access, || self.fetch(&claim.credential.dumbname))?;
         let key = cached.value.key.as_ref().map_err(AuthError::clone)?;
         if self.config.remote {
             access.begin_fetch()?;
-            self.ask_registry(credential, payload)?;
+            // The registry decides. The local check only picks the path's spelling, and says whose fault a mismatch is.
+            let mismatch = claim.check(key, context).err().unwrap_or_else(bad_signature);
+            self.ask_registry(claim, mismatch)?;
             return Ok(cached);
         }
-        let Err(mismatch) = signed.check(key) else { return Ok(cached) };
+        let Err(mismatch) = claim.check(key, context) else { return Ok(cached) };
         // The agent may have rotated its key since.
+        let name = &claim.credential.dumbname;
         let fresh =
             self.agents.refetch(name, &cached, REFETCH_COOLDOWN_MS, access, || self.fetch(name))?.ok_or(mismatch)?;
-        signed.check(fresh.value.key.as_ref().map_err(AuthError::clone)?)?;
+        claim.check(fresh.value.key.as_ref().map_err(AuthError::clone)?, context)?;
         Ok(fresh)
     }
 
@@ -97,7 +95,8 @@ impl Mlauth {
         Ok(Fetched { value: agent, fresh_ms: millis(self.config.cache_ttl_secs), stale_ms: 0 })
     }
 
-    fn ask_registry(&self, credential: &Credential, payload: &[u8]) -> Result<(), AuthError> {
+    fn ask_registry(&self, claim: &Claim<'_>, mismatch: AuthError) -> Result<(), AuthError> {
+        let Claim { credential, payload, .. } = claim;
         let message =
             str::from_utf8(payload).map_err(|_| AuthError::malformed("the signed body must be UTF-8 text"))?;
         let outage = |cause: Error| AuthError::outage(REGISTRY, &cause);
@@ -105,7 +104,7 @@ impl Mlauth {
         let is_for_this_agent = reply.json["dumbname"].as_str().is_none_or(|name| name == credential.dumbname);
         match (reply.status(), reply.json["verified"].as_bool()) {
             (200, Some(true)) if is_for_this_agent => Ok(()),
-            (200, Some(false)) | (401, _) => Err(bad_signature()),
+            (200, Some(false)) | (401, _) => Err(mismatch),
             (404, _) => Err(unknown_agent()),
             (200..=299, _) => Err(outage(reply.nonsense("it holds no verdict for this agent"))),
             _ => Err(outage(reply.refusal())),
@@ -131,24 +130,18 @@ impl Scheme for Mlauth {
     }
 
     fn header_names(&self) -> Option<Vec<&str>> {
-        Some(vec!["x-mlauth-dumbname", "x-mlauth-timestamp", "x-mlauth-signature", "content-type"])
+        let own = ["x-mlauth-dumbname", "x-mlauth-timestamp", "x-mlauth-signature", "content-type"];
+        Some(own.into_iter().chain(FRAMING_HEADERS).collect())
     }
 
     fn find(&self, context: &Context<'_>) -> Option<Slot> {
-        if uses_headers(context) {
-            return Some(Slot::Mlauth);
-        }
-        let in_body = match context.body() {
-            Ok(body) => str::from_utf8(body).is_ok_and(|text| text.contains("\"dumbname\"")),
-            Err(_) => may_be_json(context),
-        };
-        in_body.then_some(Slot::Body)
+        claim::find(context)
     }
 
     fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
-        let (credential, payload) = read(context)?;
-        let signed = credential.read(&payload, context.now_ms())?;
-        let agent = self.signer(&credential, &signed, &payload, &context.access)?;
+        let mut claim = Claim::read(context)?;
+        let agent = self.signer(&mut claim, context)?;
+        let Claim { credential, signed, payload, .. } = claim;
 
         // By r and not by S: anyone can make the other S, and only the agent can make another r.
         let r = &signed.signature.serialize_compact()[..32];
@@ -171,7 +164,7 @@ impl Scheme for Mlauth {
     }
 
     fn reads_body(&self, context: &Context<'_>, slot: Option<Slot>) -> bool {
-        slot.is_some() || may_be_json(context)
+        slot.is_some() || claim::may_be_json(context)
     }
 
     fn takes_payload(&self) -> bool {
@@ -181,45 +174,6 @@ impl Scheme for Mlauth {
     fn forget(&self, dumbname: &str) {
         self.agents.forget(dumbname);
     }
-}
-
-/// The credential, and the payload that it must have signed.
-fn read<'a>(context: &Context<'a>) -> Result<(Credential, Cow<'a, [u8]>), AuthError> {
-    let named = context.request.payload.as_ref().map(|payload| Cow::Borrowed(payload.as_bytes()));
-    if !uses_headers(context) {
-        let (credential, message) = Credential::from_body(context.body()?)?;
-        if context.request.values("Content-Type").any(reads_otherwise) {
-            return Err(AuthError::malformed("send the body with Content-Type: application/json, in UTF-8"));
-        }
-        return Ok((credential, named.map_or_else(|| message.map(|text| text.into_bytes().into()), Ok)?));
-    }
-    let [dumbname, timestamp, signature] = HEADERS.map(|name| context.required_header(name).map(str::to_owned));
-    let credential = Credential { dumbname: dumbname?, timestamp: timestamp?, signature: signature? };
-    let payload = match named {
-        Some(named) => named,
-        None if context.request.body.is_empty() => context.target().path.into_bytes().into(),
-        None => context.body()?.into(),
-    };
-    Ok((credential, payload))
-}
-
-fn uses_headers(context: &Context<'_>) -> bool {
-    HEADERS.iter().any(|name| context.has_header(name))
-}
-
-/// Read as a form or as UTF-7, an unsigned string in the body could give the route another `message`.
-fn reads_otherwise(content_type: &str) -> bool {
-    let kind = content_type.to_ascii_lowercase();
-    let is_utf8 = |setting: &str| setting.trim_start_matches([' ', '=', '"']).starts_with("utf-8");
-    kind.contains("urlencoded") || kind.contains("multipart") || !kind.split("charset").skip(1).all(is_utf8)
-}
-
-/// `fetch` calls JSON text. `curl -d` calls it a form, and is told so. An upload is left unread.
-fn may_be_json(context: &Context<'_>) -> bool {
-    context.request.values("Content-Type").next().is_none_or(|kind| {
-        let kind = kind.to_ascii_lowercase();
-        ["json", "text/plain", "x-www-form-urlencoded"].iter().any(|word| kind.contains(word))
-    })
 }
 
 fn unknown_agent() -> AuthError {

@@ -5,6 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 use sha2::{Digest, Sha256, Sha512};
 
 use super::base::{bare_item, dictionary};
+use crate::request::body::Body;
 use crate::{AuthCode, AuthError};
 
 pub(super) const HEADER: &str = "content-digest";
@@ -14,21 +15,19 @@ pub(super) fn of(body: &[u8]) -> String {
 }
 
 /// Checks every digest that the signature covers: the member `only`, or else the whole header.
-pub(super) fn check(header: &str, only: Option<&str>, body: &[u8]) -> Result<(), AuthError> {
+pub(super) fn check(header: &str, only: Option<&str>, body: Body<'_>) -> Result<(), AuthError> {
     let mut checked = false;
     for (name, entry) in
         dictionary(HEADER, header)?.iter().filter(|(name, _)| only.is_none_or(|only| only == name.as_str()))
     {
         let actual = match name.as_str() {
-            "sha-256" => Sha256::digest(body).to_vec(),
-            "sha-512" => Sha512::digest(body).to_vec(),
+            "sha-256" => Sha256::digest(body.bytes).to_vec(),
+            "sha-512" => Sha512::digest(body.bytes).to_vec(),
             _ => continue,
         };
         if bare_item(entry).and_then(|item| item.as_byte_sequence()) != Some(&actual) {
-            return Err(AuthError::new(
-                AuthCode::WrongBinding,
-                "the body is not the one that Content-Digest describes",
-            ));
+            let message = "the body is not the one that Content-Digest describes";
+            return Err(body.refusal(AuthError::new(AuthCode::WrongBinding, message)));
         }
         checked = true;
     }

@@ -13,8 +13,10 @@ use crate::encoding::{markdown_code, quoted};
 use crate::identity::Facts;
 use crate::jose::{KeySource, KeySources};
 use crate::net::Stop;
+use crate::request::spelling::Covered;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
+use crate::target::Target;
 use crate::{AuthCode, AuthError, Error, PublicKey};
 
 /// An agent and the proxies on its way each add one.
@@ -75,14 +77,21 @@ impl WebBotAuth {
             signature.ok_or_else(|| AuthError::malformed("Signature has no bytes under Signature-Input's label"))?;
 
         let header = |name: &str| context.joined_header(name);
-        let base = Message { method: &context.request.method, target: &context.target(), header: &header }
-            .signature_base(covered)?;
+        let base_for = |target: &Target| {
+            Message { method: &context.request.method, target, header: &header }.signature_base(covered)
+        };
+        let base = base_for(&context.target())?;
         let key = agent.key(keyid, context)?;
         let stated = covered.params.get("alg").map(text);
         let fitting = algorithm(key.key_type()).filter(|(_, name)| stated.is_none_or(|stated| stated == Some(name)));
         let unsupported =
             || AuthError::new(AuthCode::Unsupported, "alg must be ed25519 or rsa-pss-sha512, and fit the key");
-        key.verify(fitting.ok_or_else(unsupported)?.0, base.as_bytes(), signature)?;
+        let (algorithm, _) = fitting.ok_or_else(unsupported)?;
+        let check = |base: String| key.verify(algorithm, base.as_bytes(), signature);
+        if let Err(mismatch) = check(base) {
+            let fits = |target: &Target| base_for(target).and_then(check).is_ok();
+            context.other_target(url_parts(covered), fits)?.ok_or(mismatch)?;
+        }
         for component in components(covered, digest::HEADER) {
             digest::check(
                 &header(digest::HEADER)?.unwrap_or_default(),
@@ -197,6 +206,12 @@ impl Scheme for WebBotAuth {
     fn key_sources(&self) -> Vec<&KeySource> {
         self.by_directory.values().map(|agent| &agent.keys).collect()
     }
+}
+
+fn url_parts(covered: &InnerList) -> Covered {
+    let covers =
+        |part| [part, "@target-uri", "@request-target"].iter().any(|name| components(covered, name).count() > 0);
+    Covered { path: covers("@path"), query: covers("@query") }
 }
 
 /// The agent that a signature covers, in whichever form `Signature-Agent` takes.

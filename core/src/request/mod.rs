@@ -1,6 +1,12 @@
 //! An HTTP request, as a service hands it over.
 
+pub(crate) mod body;
+pub(crate) mod spelling;
+
 use std::fmt;
+
+use body::Given;
+use spelling::Rewrite;
 
 use crate::{Identity, Policy};
 
@@ -9,8 +15,10 @@ use crate::{Identity, Policy};
 pub struct Request {
     pub(crate) method: String,
     pub(crate) url: String,
+    pub(crate) rewrite: Option<Rewrite>,
+    pub(crate) root_path: String,
     pub(crate) headers: Vec<(String, String)>,
-    pub(crate) body: Vec<u8>,
+    body: Given,
     pub(crate) payload: Option<String>,
     pub(crate) now_ms: Option<i64>,
     pub(crate) policy: Option<Policy>,
@@ -23,13 +31,31 @@ impl Request {
         Self {
             method: method.into(),
             url: url.into(),
+            rewrite: None,
+            root_path: String::new(),
             headers: Vec::new(),
-            body: Vec::new(),
+            body: Given::Nothing,
             payload: None,
             now_ms: None,
             policy: None,
             admitted: None,
         }
+    }
+
+    /// Says that the URL is the host's rewriting of the one that was sent.
+    ///
+    /// A signature over another spelling is then admitted, if that spelling means the same to the route.
+    #[must_use]
+    pub fn rewritten(mut self, rewrite: Rewrite) -> Self {
+        self.rewrite = Some(rewrite);
+        self
+    }
+
+    /// Names a prefix that a proxy strips, as ASGI's `root_path` does. The URL's path may begin with it or not.
+    #[must_use]
+    pub fn root_path(mut self, root_path: &str) -> Self {
+        root_path.trim_end_matches('/').clone_into(&mut self.root_path);
+        self
     }
 
     /// Adds a header. A name may be repeated.
@@ -45,10 +71,26 @@ impl Request {
         self
     }
 
-    /// Sets the body, byte for byte as it arrived.
+    /// Sets the body, byte for byte as it arrived. If this is left out, a body that the headers announce is unknown.
     #[must_use]
     pub fn body(mut self, body: impl Into<Vec<u8>>) -> Self {
-        self.body = body.into();
+        self.body = Given::Bytes(body.into());
+        self
+    }
+
+    /// Sets a body that a parser has consumed, written out again from exactly what the route will read.
+    ///
+    /// A signature that fits it is good. One that does not gets 500 `misconfigured`, since it may fit the lost bytes.
+    #[must_use]
+    pub fn rebuilt_body(mut self, body: impl Into<Vec<u8>>) -> Self {
+        self.body = Given::Rebuilt(body.into());
+        self
+    }
+
+    /// Says that there may be a body, which can no longer be read. A credential that needs it gets 500 `misconfigured`.
+    #[must_use]
+    pub fn unknown_body(mut self) -> Self {
+        self.body = Given::Unknown;
         self
     }
 
@@ -93,6 +135,7 @@ impl fmt::Debug for Request {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let path = self.url.split('?').next().unwrap_or_default();
         let names: Vec<_> = self.headers.iter().map(|(name, _)| name).collect();
-        write!(f, "Request({} {path}, headers {names:?}, {} bytes)", self.method, self.body.len())
+        let size = self.seen_body().map_or("unknown".to_owned(), |body| body.bytes.len().to_string());
+        write!(f, "Request({} {path}, headers {names:?}, {size} bytes)", self.method)
     }
 }
