@@ -24,7 +24,7 @@ pub struct Inspection {
 
 /// Takes a token, header lines or an MLAuth body. `key` checks a signature, and `payload` is what MLAuth signed.
 pub fn inspect(text: &str, key: Option<&PublicKey>, payload: Option<&str>, now_ms: i64) -> Inspection {
-    let text = text.trim();
+    let text = text.trim_start_matches('\u{FEFF}').trim();
     let header = |wanted: &str| {
         let mut lines = text.lines().filter_map(|line| line.split_once(':'));
         lines.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted)).map(|(_, value)| value.trim())

@@ -60,6 +60,11 @@ pub(crate) fn parse_object(bytes: &[u8]) -> Result<Object, String> {
     }
 }
 
+/// A body without the byte-order mark that PowerShell writes, and that the frameworks' own parsers pass over.
+pub(crate) fn unmarked(body: &[u8]) -> &[u8] {
+    body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(body)
+}
+
 pub(crate) fn text<'a>(object: &'a Object, name: &str) -> Option<&'a str> {
     object.get(name)?.as_str()
 }

@@ -34,8 +34,7 @@ pub(crate) struct Reply {
 
 impl Reply {
     pub(super) fn new(service: &'static str, response: HttpResponse, secrets: Vec<Secret>) -> Self {
-        let body = response.body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&response.body);
-        Self { service, json: json::parse(body).unwrap_or_default(), response, secrets }
+        Self { service, json: json::parse(json::unmarked(&response.body)).unwrap_or_default(), response, secrets }
     }
 
     pub(crate) fn status(&self) -> u16 {

@@ -21,7 +21,7 @@ pub fn verify_webhook(secret: &Secret, body: &[u8], signature: Option<&str>) -> 
     hmac::verify(&key(secret), body, &tag)
         .map_err(|_| AuthError::new(AuthCode::BadSignature, "the signature does not match the body"))?;
     // The payload's form is unconfirmed, so what is not JSON is handed over as text.
-    Ok(json::parse(body).unwrap_or_else(|_| String::from_utf8_lossy(body).into()))
+    Ok(json::parse(json::unmarked(body)).unwrap_or_else(|_| String::from_utf8_lossy(body).into()))
 }
 
 /// The header's value for a body, for testing a handler.

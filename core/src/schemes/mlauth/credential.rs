@@ -49,7 +49,7 @@ impl Credential {
         json::check_depth(body).map_err(|why| AuthError::malformed(format!("the body {why}")))?;
         let absent =
             || AuthError::new(AuthCode::MissingCredentials, "the body needs a dumbname, a timestamp and a signature");
-        let mut members = json::members(body).ok_or_else(absent)?;
+        let mut members = json::members(json::unmarked(body)).ok_or_else(absent)?;
         members.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
         let member = |wanted: &str| members.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.get());
         if member("dumbname").is_none() || member("signature").or(member("timestamp")).is_none() {
