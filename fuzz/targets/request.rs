@@ -8,7 +8,8 @@ use std::sync::LazyLock;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use doorward::{
-    Config, HttpRequest, HttpResponse, KeySet, KeyType, PrivateKey, Request, Transport, TransportError, Verifier,
+    Config, HttpRequest, HttpResponse, KeySet, KeyType, PrivateKey, Request, Rewrite, Transport, TransportError,
+    Verifier,
 };
 use serde_json::json;
 
@@ -50,6 +51,13 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         head.lines().skip(1).filter_map(|line| line.split_once(':')).map(|(name, value)| (name, encoded(value)));
     let request =
         Request::new("POST", head.lines().next().unwrap_or_default()).headers(headers).body(body).at(1_800_000_000_000);
+    // The input's length picks what the host did, so that the seeds need no field for it.
+    let request = match text.len() % 4 {
+        0 => request,
+        1 => request.rewritten(Rewrite::Escaped),
+        2 => request.rewritten(Rewrite::Decoded),
+        _ => request.root_path("/v1"),
+    };
     VERIFIER.needs(&request);
     let refusal = VERIFIER.verify(&request).expect_err("nothing here is signed");
     assert!(refusal.headers().iter().all(|(_, value)| value.bytes().all(|byte| (b' '..=b'~').contains(&byte))));

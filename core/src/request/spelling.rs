@@ -3,7 +3,7 @@
 //! A signature covers bytes. Where the host lost them, each spelling that it would have turned into the same URL is
 //! tried. All of them mean the same to the route, so it does not matter which one was really sent.
 
-use std::fmt::Write;
+use percent_encoding::percent_encode_byte;
 
 use crate::target::Target;
 use crate::{AuthCode, AuthError};
@@ -27,6 +27,8 @@ pub enum Rewrite {
     Escaped,
     /// The path was decoded and escaped again. The query is as it was sent.
     PathDecoded,
+    /// The path went through a WHATWG parser, and the query was decoded and written out again, as Next.js does.
+    QueryDecoded,
     /// The path and the query were both decoded and escaped again, and the query's pairs may be in another order.
     Decoded,
 }
@@ -52,6 +54,7 @@ impl Rewrite {
         match self {
             Self::Escaped => (Fate::Escaped, Fate::Escaped),
             Self::PathDecoded => (Fate::Decoded, Fate::Kept),
+            Self::QueryDecoded => (Fate::Escaped, Fate::Decoded),
             Self::Decoded => (Fate::Decoded, Fate::Decoded),
         }
     }
@@ -106,7 +109,7 @@ impl Spellings {
     }
 
     fn add(&mut self, pieces: &[Piece], with_lower_hex: bool) {
-        let choices = pieces.iter().filter(|piece| matches!(piece, Piece::Either(_))).count();
+        let choices = pieces.iter().filter(|piece| matches!(piece, Piece::Either(_) | Piece::EmptyValue)).count();
         self.are_all &= choices <= MAX_FREE_CHOICES;
         let written: Vec<_> = if choices <= MAX_FREE_CHOICES {
             (0..1_u32 << choices).map(|bits| write(pieces, |index, _| bits >> index & 1 == 1)).collect()
@@ -129,6 +132,8 @@ enum Piece {
     Escaped(u8),
     /// A byte that may have been sent plainly or escaped. A plain space is `+`.
     Either(u8),
+    /// The `=` that hosts write after a name with no value. It may have been sent or not.
+    EmptyValue,
 }
 
 fn paths(path: &str, fate: Fate) -> Spellings {
@@ -159,9 +164,6 @@ fn queries(query: &str, fate: Fate) -> Spellings {
             for order in if spellings.are_all { orders(&pairs) } else { vec![pairs] } {
                 let pieces: Vec<_> = order.iter().map(|pair| decoded_pair(pair)).collect();
                 spellings.add(&pieces.join(&Piece::Plain(b'&')), false);
-                // Hosts write a name with no value as `name=`.
-                let bare: Vec<_> = order.iter().map(|pair| decoded_pair(without_empty_value(pair))).collect();
-                spellings.add(&bare.join(&Piece::Plain(b'&')), false);
             }
         }
     }
@@ -179,11 +181,10 @@ fn decoded_pair(pair: &str) -> Vec<Piece> {
         b' ' | b'+' => Piece::Either(b' '),
         _ => after_decoding(byte, was_escaped),
     };
-    bytes(pair).map(piece).collect()
-}
-
-fn without_empty_value(pair: &str) -> &str {
-    pair.strip_suffix('=').filter(|name| !name.is_empty() && !name.contains('=')).unwrap_or(pair)
+    match pair.strip_suffix('=').filter(|name| !name.is_empty() && !name.contains('=')) {
+        Some(name) => bytes(name).map(piece).chain([Piece::EmptyValue]).collect(),
+        None => bytes(pair).map(piece).collect(),
+    }
 }
 
 /// The values of one name keep their order, since a route reads them as a list.
@@ -247,20 +248,15 @@ fn bytes(text: &str) -> impl Iterator<Item = (u8, bool)> {
 
 /// `is_plain` is asked about each choice, with its number and its byte.
 fn write(pieces: &[Piece], is_plain: impl Fn(usize, u8) -> bool) -> String {
-    let (mut text, mut choice) = (String::new(), 0);
+    let (mut text, mut choices) = (String::new(), 0..);
+    let mut choose = |byte| is_plain(choices.next().unwrap_or_default(), byte);
     for piece in pieces {
-        let (byte, plainly) = match *piece {
-            Piece::Plain(byte) => (byte, true),
-            Piece::Escaped(byte) => (byte, false),
-            Piece::Either(byte) => {
-                choice += 1;
-                (byte, is_plain(choice - 1, byte))
-            }
-        };
-        match byte {
-            b' ' if plainly => text.push('+'),
-            _ if plainly => text.push(char::from(byte)),
-            _ => drop(write!(text, "%{byte:02X}")),
+        match *piece {
+            Piece::Plain(byte) => text.push(char::from(byte)),
+            Piece::Either(byte) if choose(byte) => text.push(if byte == b' ' { '+' } else { char::from(byte) }),
+            Piece::Escaped(byte) | Piece::Either(byte) => text += percent_encode_byte(byte),
+            Piece::EmptyValue if choose(b'=') => {}
+            Piece::EmptyValue => text.push('='),
         }
     }
     text
@@ -274,4 +270,55 @@ fn lower_hex(text: &str) -> String {
         Some((hex, rest)) if hex >= "80" => lowered + "%" + &hex.to_ascii_lowercase() + rest,
         _ => lowered + "%" + part,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+
+    use percent_encoding::percent_decode_str;
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+    use url::{Url, form_urlencoded};
+
+    use super::*;
+
+    const BOTH: Covered = Covered { path: true, query: true };
+    const TEXT: &str = "([a1/'@+=&~{]|%2F|%27|%40|%20|%2B|%26|%3D|%25|%C3%BC|%){0,6}";
+
+    /// What a route reads: the decoded segments, and each name's values in their order.
+    fn meaning(target: &Target) -> (Vec<Vec<u8>>, Vec<(String, String)>) {
+        let query = target.query.as_deref().unwrap_or_default();
+        let mut pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+        pairs.sort_by(|a, b| a.0.cmp(&b.0));
+        (target.path.split('/').map(|segment| percent_decode_str(segment).collect()).collect(), pairs)
+    }
+
+    proptest! {
+        #![proptest_config(Config {
+            cases: 2048, rng_seed: RngSeed::Fixed(20_261_219), failure_persistence: None, ..Config::default()
+        })]
+
+        #[test]
+        fn only_a_spelling_with_the_same_meaning_is_admitted(path in TEXT, query in TEXT) {
+            let given = Target::parse(&format!("https://api.example.test/{path}?{query}"));
+            for rewrite in [Rewrite::Escaped, Rewrite::PathDecoded, Rewrite::QueryDecoded, Rewrite::Decoded] {
+                let tried = RefCell::new(0);
+                let differs = |target: &Target| {
+                    *tried.borrow_mut() += 1;
+                    meaning(target) != meaning(&given)
+                };
+                prop_assert!(!matches!(search(&given, rewrite.fates(), BOTH, differs), Ok(Some(_))));
+                prop_assert!(tried.into_inner() < MAX_SPELLINGS + 2 * MAX_FREE_CHOICES);
+            }
+        }
+
+        #[test]
+        fn an_agent_is_never_blamed_for_what_a_parser_escaped(path in TEXT, query in TEXT) {
+            let sent = format!("https://api.example.test/{path}?{query}");
+            let (sent, given) = (Target::parse(&sent), Target::parse(Url::parse(&sent).unwrap().as_str()));
+            let found = search(&given, Rewrite::Escaped.fates(), BOTH, |target| *target == sent);
+            prop_assert!(sent == given || !matches!(found, Ok(None)));
+        }
+    }
 }
