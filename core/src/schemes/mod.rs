@@ -126,6 +126,8 @@ pub struct Entrance {
     pub word: &'static str,
     /// The header that carries it.
     pub header: String,
+    /// The headers that go with that one.
+    pub other_headers: Vec<&'static str>,
     /// What an agent has to do, in Markdown.
     pub instructions: String,
     /// Who issues such credentials.
@@ -134,7 +136,12 @@ pub struct Entrance {
 
 impl Entrance {
     fn new(scheme: &'static str, word: &'static str, header: &str, instructions: String) -> Self {
-        Self { scheme, word, header: header.to_owned(), instructions, authorization_servers: Vec::new() }
+        let header = header.to_owned();
+        Self { scheme, word, header, other_headers: Vec::new(), instructions, authorization_servers: Vec::new() }
+    }
+
+    fn with_headers(self, other_headers: &[&'static str]) -> Self {
+        Self { other_headers: other_headers.to_vec(), ..self }
     }
 
     fn issued_by(self, authorization_servers: Vec<String>) -> Self {

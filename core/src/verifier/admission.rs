@@ -76,6 +76,15 @@ impl Verifier {
     }
 }
 
+/// A request that an earlier guard counted is told of that count, even when a later guard refuses it.
+pub(super) fn with_earlier_count(error: AuthError, request: &Request) -> AuthError {
+    let counted = request.admitted.iter().flat_map(Identity::response_headers);
+    counted.fold(error, |error, (name, value)| match error.header(name) {
+        Some(_) => error,
+        None => error.with_header(name, value.clone()),
+    })
+}
+
 fn replayed() -> AuthError {
     AuthError::new(AuthCode::Replayed, "this credential has been used; sign each request afresh")
 }

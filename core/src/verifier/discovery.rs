@@ -31,6 +31,12 @@ impl Verifier {
         documents
     }
 
+    /// Where the metadata is, once it is published. It is for the MCP adapters, and is outside the stability promise.
+    #[doc(hidden)]
+    pub fn metadata_url(&self, request_url: &str) -> Option<String> {
+        self.published_base(request_url).map(|base| base + RESOURCE_METADATA)
+    }
+
     /// Gives a 401 its `WWW-Authenticate`: the failed scheme's challenge, or every one if there was no credential.
     pub(super) fn challenge(&self, error: AuthError, scheme: Option<&str>, context: &Context<'_>) -> AuthError {
         let own = error.header("WWW-Authenticate");
@@ -44,7 +50,7 @@ impl Verifier {
             }
         };
 
-        let base = self.0.discoverable.load(Relaxed).then(|| self.base_url(&context.request.url)).flatten();
+        let base = self.published_base(&context.request.url);
         let point = |challenge: &&str| match &base {
             Some(base) if challenge.contains(' ') => {
                 format!("{challenge}, resource_metadata=\"{base}{RESOURCE_METADATA}\"")
@@ -58,6 +64,10 @@ impl Verifier {
             Some(base) => error.with_header("Link", format!("<{base}{INSTRUCTIONS}>; rel=\"help\"")),
             None => error,
         }
+    }
+
+    fn published_base(&self, request_url: &str) -> Option<String> {
+        self.0.discoverable.load(Relaxed).then(|| self.base_url(request_url)).flatten()
     }
 
     fn base_url(&self, request_url: &str) -> Option<String> {

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
+use admission::with_earlier_count;
 pub use builder::VerifierBuilder;
 use decision::Tally;
 pub use decision::{Counters, Decision};
@@ -148,6 +149,11 @@ impl Verifier {
         self.0.limits.max_body_bytes
     }
 
+    /// Whether its own policy counts requests, so that every response needs the identity's headers.
+    pub fn has_rate_limit(&self) -> bool {
+        self.0.policy.rate_limit().is_some()
+    }
+
     /// The ways in that are turned on.
     pub fn entrances(&self) -> &[Entrance] {
         &self.0.entrances
@@ -228,7 +234,7 @@ impl Verifier {
             elapsed: started.elapsed(),
             cache_hit: !context.access.has_fetched(),
             repeats: context.request.admitted.is_some() && result.is_ok(),
-            result: result.map_err(|error| self.challenge(error, scheme, context)),
+            result: result.map_err(|error| with_earlier_count(self.challenge(error, scheme, context), context.request)),
         };
         if !decision.repeats {
             self.0.tally.count(&decision);

@@ -19,9 +19,12 @@ pub(super) fn verifier(verb: &str, given: &Arguments) -> Outcome {
         "policy" => object(Policy::new(given.settings()?)?),
         "describe" => {
             let verifier = verifier()?;
-            let (names, most) = (verifier.header_names(), verifier.max_body_bytes());
-            let description =
-                json!({ "header_names": names, "max_body_bytes": most, "entrances": verifier.entrances() });
+            let description = json!({
+                "header_names": verifier.header_names(),
+                "max_body_bytes": verifier.max_body_bytes(),
+                "entrances": verifier.entrances(),
+                "has_rate_limit": verifier.has_rate_limit(),
+            });
             record(description, given.spelling, 2)
         }
         "warm_up" => record(verifier()?.warm_up(), given.spelling, 1),
@@ -31,6 +34,7 @@ pub(super) fn verifier(verb: &str, given: &Arguments) -> Outcome {
             value(())
         }
         "publish_documents" => value(verifier()?.publish_documents()),
+        "metadata_url" => value(verifier()?.metadata_url(&given.text("url")?)),
         "documents" => value(verifier()?.documents(&given.text("url")?)),
         _ => unknown(verb),
     }

@@ -111,7 +111,10 @@ impl Scheme for AgentId {
         let dpop = format!(
             "Send `Authorization: DPoP <access token>` from {issuer}, and a new `DPoP` proof by your agent's key."
         );
-        vec![Entrance::new(NAME, WORD, "Authorization", proof), Entrance::new(NAME, "DPoP", "Authorization", dpop)]
+        vec![
+            Entrance::new(NAME, WORD, "Authorization", proof).with_headers(&["X-Agent-Proof"]),
+            Entrance::new(NAME, "DPoP", "Authorization", dpop).with_headers(&["DPoP"]),
+        ]
     }
 
     fn header_names(&self) -> Option<Vec<&str>> {

@@ -135,7 +135,7 @@ impl Scheme for Jwt {
         };
         let bearer = entrance("Bearer", "Send `Authorization: Bearer <JWT>`, with one of:");
         let dpop = entrance("DPoP", "Send `Authorization: DPoP <JWT>` and a new `DPoP` proof (RFC 9449), with one of:");
-        bearer.into_iter().chain(dpop).collect()
+        bearer.into_iter().chain(dpop.map(|way| way.with_headers(&["DPoP"]))).collect()
     }
 
     fn header_names(&self) -> Option<Vec<&str>> {

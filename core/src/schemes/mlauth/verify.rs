@@ -126,7 +126,7 @@ impl Scheme for Mlauth {
              Sign each request afresh, within 5 minutes of sending it.",
             markdown_code(&self.base)
         );
-        vec![Entrance::new(NAME, "MLAuth", HEADERS[2], instructions)]
+        vec![Entrance::new(NAME, "MLAuth", HEADERS[2], instructions).with_headers(&HEADERS[..2])]
     }
 
     fn header_names(&self) -> Option<Vec<&str>> {

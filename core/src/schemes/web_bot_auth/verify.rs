@@ -165,7 +165,8 @@ impl Scheme for WebBotAuth {
         let instructions = format!(
             "Sign the request with Web Bot Auth (RFC 9421), covering `@authority` and `signature-agent`. These agents are trusted:\n{agents}"
         );
-        vec![Entrance::new(NAME, "Signature", "Signature-Input", instructions)]
+        let others = ["Signature", "Signature-Agent", "Content-Digest"];
+        vec![Entrance::new(NAME, "Signature", "Signature-Input", instructions).with_headers(&others)]
     }
 
     fn header_names(&self) -> Option<Vec<&str>> {
