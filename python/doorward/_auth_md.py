@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
-from ._bridge import Native, call
+from ._bridge import Native, call, configure
 from ._secret import Secret
 from ._workers import awaitable, off_loop
 
@@ -19,7 +19,7 @@ Extra = Mapping[str, Any] | None
 
 class _Client(Native):
     def __init__(self, base_url: str, *, http: settings.Http | None = None) -> None:
-        self._handle = call("auth_md.new", url=base_url, http=http)
+        self._handle = configure("auth_md.new", url=base_url, http=http)
 
     @property
     def endpoints(self) -> results.AuthMdEndpoints:
@@ -80,7 +80,7 @@ class AsyncAuthMdClient(_Client):
 
 class _Introspector(Native):
     def __init__(self, base_url: str, api_key: Secret | str, *, http: settings.Http | None = None) -> None:
-        self._handle = call("auth_md.new_introspector", base_url=base_url, api_key=api_key, http=http)
+        self._handle = configure("auth_md.new_introspector", base_url=base_url, api_key=api_key, http=http)
 
     @property
     def quota(self) -> results.Quota | None:

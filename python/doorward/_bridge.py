@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
-from ._errors import InvalidInputError
+from ._errors import ConfigError, InvalidInputError
 from ._secret import Secret
 
 try:
@@ -40,16 +40,24 @@ class Native:
         return f"{type(self).__name__}()"
 
 
+def configure(operation: str, /, *objects: Native, **settings: object) -> Any:
+    """Like `call`, for settings: a value that JSON cannot hold is a `ConfigError`."""
+    try:
+        named = to_json(settings)
+    except TypeError as error:
+        raise ConfigError(str(error)) from None
+    return _call(operation, objects, named, b"")
+
+
 def call(operation: str, /, *objects: Native, data: bytes | str = b"", **named: object) -> Any:
-    return call_with(operation, named, *objects, data=data)
+    return _call(operation, objects, to_json(named), to_bytes(data))
 
 
-def call_with(operation: str, named: Mapping[str, object], *objects: Native, data: bytes | str = b"") -> Any:
-    """For settings, any of whose keys is the core's to judge."""
+def _call(operation: str, objects: Sequence[Native], named: str, data: bytes) -> Any:
     if not all(isinstance(given, Native) for given in objects):
         raise TypeError("expected a Doorward object, such as a key from PrivateKey.parse() or a signer")
     try:
-        result = _native.call(operation, [given._handle for given in objects], to_json(named), to_bytes(data))
+        result = _native.call(operation, [given._handle for given in objects], named, data)
     finally:
         pass_on_logs()
     return json.loads(result, object_hook=_revive) if isinstance(result, str) else result
@@ -60,6 +68,8 @@ def to_json(value: object) -> str:
         return json.dumps(value, default=_plain, allow_nan=False)
     except (ValueError, RecursionError):
         raise InvalidInputError("JSON cannot hold NaN, an infinity, a loop or such deep nesting") from None
+    except TypeError as error:
+        raise TypeError(f"{_place_of_fault(value).lstrip('.') or 'the value'}: {error}") from None
 
 
 def to_bytes(data: bytes | str) -> bytes:
@@ -85,11 +95,32 @@ def _plain(value: object) -> object:
         return os.fspath(value)
     if isinstance(value, Mapping):
         return dict(value)
-    if isinstance(value, set | frozenset):
+    if isinstance(value, Set):
         return sorted(value)
     if isinstance(value, Native) and hasattr(value, "to_json"):
         return value.to_json()
+    # Pydantic's secrets and URLs, which are known by their methods so that Pydantic need not be imported.
+    if hasattr(value, "get_secret_value"):
+        secret = value.get_secret_value()
+        return secret.decode() if isinstance(secret, bytes) else secret
+    if hasattr(value, "unicode_string"):
+        return str(value)
     raise TypeError(f"JSON cannot hold a {type(value).__name__}")
+
+
+def _place_of_fault(value: object) -> str:
+    """Such as `.jwt[0].issuer`: the innermost member that cannot be written."""
+    members: list[tuple[str, object]] = []
+    if isinstance(value, Mapping):
+        members = [(f".{key}", member) for key, member in value.items()]
+    elif isinstance(value, list | tuple):
+        members = [(f"[{index}]", member) for index, member in enumerate(value)]
+    for step, member in members:
+        try:
+            json.dumps(member, default=_plain)
+        except TypeError:
+            return step + _place_of_fault(member)
+    return ""
 
 
 def _revive(members: dict[str, Any]) -> object:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from ._bridge import Native, StrPath, call
+from ._bridge import Native, StrPath, call, configure
 from ._keys import PrivateKey, PublicKey
 from ._signers import Signer
 from ._workers import awaitable
@@ -63,7 +63,7 @@ class MlauthSigner(Signer):
 
 class _Registry(Native):
     def __init__(self, base_url: str | None = None, *, http: settings.Http | None = None) -> None:
-        self._handle = call("registry.new", base_url=base_url, http=http)
+        self._handle = configure("registry.new", base_url=base_url, http=http)
 
     @property
     def quota(self) -> results.Quota | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from ._bridge import Native, call
+from ._bridge import Native, call, configure
 from ._secret import Secret
 from ._signers import Signer
 from ._workers import awaitable
@@ -24,7 +24,7 @@ class _Client(Native):
         legacy_exchange: bool = False,
         http: settings.Http | None = None,
     ) -> None:
-        self._handle = call(
+        self._handle = configure(
             "mlm.new",
             api_key=api_key,
             base_url=base_url,

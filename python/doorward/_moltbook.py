@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
-from ._bridge import call
+from ._bridge import call, configure
 from ._native import Identity
 from ._secret import Secret
 from ._signers import Signer
@@ -30,7 +30,7 @@ class MoltbookBot(Signer):
         base_url: str | None = None,
         http: settings.Http | None = None,
     ) -> None:
-        self._handle = call("moltbook.new", api_key=api_key, audience=audience, base_url=base_url, http=http)
+        self._handle = configure("moltbook.new", api_key=api_key, audience=audience, base_url=base_url, http=http)
 
     def identity_token(self) -> results.MoltbookIdentityToken:
         """The token in hand, or a new one if that is near its end."""

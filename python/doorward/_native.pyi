@@ -3,9 +3,8 @@ from typing import Any, TypeAlias, final
 
 from typing_extensions import Self
 
-__all__ = ["VERSION", "Handle", "Identity", "Pending", "Verifier", "call", "run_command", "take_logs"]
+__all__ = ["VERSION", "Handle", "Identity", "Pending", "Request", "Verifier", "call", "run_command", "take_logs"]
 
-_Parts: TypeAlias = tuple[str, str, object, bytes | str | None, str | None, int | None, Handle | None, Identity | None]
 _Hook: TypeAlias = Callable[[Any, Any, Any, float, bool], None]
 
 VERSION: str
@@ -44,6 +43,8 @@ class Identity:
         """`X-RateLimit-*`, under a rate limit."""
 
     def __iter__(self) -> Iterator[tuple[str, Any]]: ...
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _source: Any, _handler: Any) -> Any: ...
 
 @final
 class Pending:
@@ -55,8 +56,32 @@ class Pending:
 @final
 class Verifier:
     def __new__(cls, handle: Handle) -> Self: ...
-    def attempt(self, parts: _Parts, hook: _Hook | None, release_gil: bool) -> Identity | Pending: ...
-    def needs(self, parts: _Parts) -> tuple[bool, bool, bool]: ...
+    def attempt(
+        self,
+        request: Request,
+        *,
+        payload: str | None,
+        now_ms: int | None,
+        policy: Handle | None,
+        hook: _Hook | None,
+        release_gil: bool,
+    ) -> Identity | Pending: ...
+
+@final
+class Request:
+    def __new__(
+        cls,
+        verifier: Verifier,
+        method: str,
+        url: str,
+        headers: object,
+        *,
+        rewrite: str | None = None,
+        root_path: str = "",
+        admitted: Identity | None = None,
+    ) -> Self: ...
+    def needs(self) -> tuple[bool, bool]: ...
+    def set_body(self, body: bytes | str | None) -> None: ...
 
 def call(operation: str, handles: list[Handle], named: str, data: bytes) -> str | bytes | Handle: ...
 def run_command(arguments: list[str]) -> int: ...

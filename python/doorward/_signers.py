@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from ._bridge import Native, StrPath, call
+from ._bridge import Native, StrPath, call, configure
 from ._keys import KeySet, PrivateKey
 from ._secret import Secret
 from ._workers import off_loop
@@ -123,7 +123,7 @@ class JwtSigner(Signer):
         profile: Literal["access", "id_jag"] = "access",
         typ: str | None = None,
     ) -> None:
-        self._handle = call(
+        self._handle = configure(
             "jwt.new",
             key,
             issuer=issuer,
@@ -172,7 +172,7 @@ class WebBotAuthSigner(Signer):
         form: Literal["string", "dictionary"] = "string",
         lifetime_secs: int | None = None,
     ) -> None:
-        self._handle = call(
+        self._handle = configure(
             "web_bot_auth.new", key, agent=agent, options={"form": form, "lifetime_secs": lifetime_secs}
         )
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from . import _native
-from ._bridge import Native, StrPath, call, call_with, pass_on_logs
+from ._bridge import Native, StrPath, call, configure, pass_on_logs
 from ._errors import AuthCode, InvalidInputError
 from ._native import Identity
 from ._workers import awaitable, pool
@@ -36,7 +36,7 @@ class Policy(Native):
     """A route's rules. They apply beside the verifier's own, so they can only tighten it."""
 
     def __init__(self, **rules: Unpack[Rules]) -> None:
-        self._handle = call_with("verifier.policy", rules)
+        self._handle = configure("verifier.policy", **rules)
 
 
 class Verifier(Native):
@@ -52,7 +52,7 @@ class Verifier(Native):
         clock: Callable[[], datetime] | None = None,
         **config: Unpack[Config],
     ) -> None:
-        self._start(call_with("verifier.new", config), on_decision, clock)
+        self._start(configure("verifier.new", **config), on_decision, clock)
 
     @classmethod
     def from_file(
@@ -79,8 +79,14 @@ class Verifier(Native):
         policy: Policy | None = None,
     ) -> Identity:
         """Gives the sender's identity or raises `AuthError`. It may wait for the network, without the GIL."""
-        parts = (method, url, headers, body, payload, self._millis(now), policy._handle if policy else None, None)
-        outcome = self._core.attempt(parts, self._hook, True)
+        outcome = self._core.attempt(
+            self._request(method, url, headers, body),
+            payload=payload,
+            now_ms=self._millis(now),
+            policy=policy._handle if policy else None,
+            hook=self._hook,
+            release_gil=True,
+        )
         if isinstance(outcome, Identity):
             return outcome
         outcome.finish()
@@ -99,9 +105,7 @@ class Verifier(Native):
         policy: Policy | None = None,
     ) -> Identity:
         """Like `verify`. It leaves the event loop's thread only when it needs the network."""
-        return await self._decide(
-            (method, url, headers, body, payload, self._millis(now), policy._handle if policy else None, None)
-        )
+        return await self._decide(self._request(method, url, headers, body), payload=payload, now=now, policy=policy)
 
     def warm_up(self) -> list[KeySetReport]:
         """Fetches every key set ahead of the first request, and reports the keys that each holds and skips."""
@@ -136,6 +140,7 @@ class Verifier(Native):
         self._clock = clock
         description = call("verifier.describe", self)
         self._max_body_bytes: int = description["max_body_bytes"]
+        self._has_rate_limit: bool = description["has_rate_limit"]
         self._entrances: list[dict[str, Any]] = description["entrances"]
 
     def _millis(self, now: datetime | None) -> int | None:
@@ -147,8 +152,23 @@ class Verifier(Native):
             raise InvalidInputError("the time needs a zone, as datetime.now(timezone.utc) has")
         return round(now.timestamp() * 1000)
 
-    async def _decide(self, parts: _native._Parts) -> Identity:
-        outcome = self._core.attempt(parts, self._hook, False)
+    def _request(self, method: str, url: str, headers: Headers, body: bytes | str | None) -> _native.Request:
+        request = _native.Request(self._core, method, url, headers)
+        if body is not None:
+            request.set_body(body)
+        return request
+
+    async def _decide(
+        self, request: _native.Request, *, payload: str | None, now: datetime | None, policy: Policy | None
+    ) -> Identity:
+        outcome = self._core.attempt(
+            request,
+            payload=payload,
+            now_ms=self._millis(now),
+            policy=policy._handle if policy else None,
+            hook=self._hook,
+            release_gil=False,
+        )
         if isinstance(outcome, Identity):
             return outcome
         if running := pool(*outcome.pool).submit(outcome.finish):

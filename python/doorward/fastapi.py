@@ -5,24 +5,24 @@
 """
 
 from collections.abc import Awaitable, Callable
-from functools import partial
-from inspect import Parameter, Signature
+from functools import cache, partial, wraps
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from fastapi import APIRouter, Depends, Request, Response, WebSocket
-from fastapi.openapi.models import APIKey, HTTPBase
+from fastapi import APIRouter, Depends, FastAPI, Request, Response, WebSocket
 from fastapi.requests import HTTPConnection
 from fastapi.responses import JSONResponse
-from fastapi.security.base import SecurityBase
+from fastapi.security import SecurityScopes
 
+from ._asgi_request import Receive, Replay, Scope, request_url
+from ._asgi_response import Send, carrying_headers, refuse
 from ._auth_md import verify_webhook
 from ._bridge import call
 from ._errors import AuthError
-from ._guard import Guard, Replay, request_url
+from ._guard import Guard
 from ._native import Identity
+from ._openapi import documented
 from ._secret import Secret
 from ._verifier import Verifier
-from .asgi import _refuse
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -40,16 +40,17 @@ def require_agent(
     """A dependency that gives the agent's identity, or answers with the refusal.
 
     `payload` names the text that an MLAuth agent must have signed. Any other keyword is a rule of the route's
-    policy. A request is verified once, however many of these it meets.
+    policy, and so are the scopes of each `Security` that it is under. A request is verified once, however many of
+    these it meets.
     """
-    return cast(Callable[..., Awaitable[Identity]], _dependency(verifier, Guard(verifier, False, rules), payload))
+    return cast(Callable[..., Awaitable[Identity]], _dependency(verifier, False, rules, payload))
 
 
 def optional_agent(
     verifier: Verifier, *, payload: _Payload | None = None, **rules: "Unpack[Rules]"
 ) -> Callable[..., Awaitable[Identity | None]]:
     """Like `require_agent`, but gives None when there is no credential. A bad one is still refused."""
-    return _dependency(verifier, Guard(verifier, True, rules), payload)
+    return _dependency(verifier, True, rules, payload)
 
 
 def discovery(verifier: Verifier) -> APIRouter:
@@ -78,8 +79,8 @@ def noform_webhook(secret: Secret | str, *, max_body_bytes: int = 1 << 20) -> Ca
     async def event(request: Request) -> Any:
         _answer_refusals(request)
         body = await _read_body(request, max_body_bytes)
-        if body is None:
-            raise AuthError(500, "misconfigured", "the body was parsed as a form, and the signature is over its bytes")
+        if body is None or (not body and request.headers.get("content-length", "0") != "0"):
+            raise AuthError(500, "misconfigured", "the body was consumed first, and the signature is over its bytes")
         if len(body) > max_body_bytes:
             raise AuthError(413, "too_large", f"the body is over the limit of {max_body_bytes} bytes")
         return verify_webhook(secret, body, request.headers.get(header))
@@ -88,58 +89,58 @@ def noform_webhook(secret: Secret | str, *, max_body_bytes: int = 1 << 20) -> Ca
 
 
 def _dependency(
-    verifier: Verifier, guard: Guard, payload: _Payload | None
+    verifier: Verifier, optional: bool, rules: "Rules", payload: _Payload | None
 ) -> Callable[..., Awaitable[Identity | None]]:
+    @cache
+    def guard(*scopes: str) -> Guard:
+        if not scopes:
+            return Guard(verifier, optional, rules)
+        own = rules.get("scopes") or ()
+        return Guard(verifier, optional, {**rules, "scopes": [*([own] if isinstance(own, str) else own), *scopes]})
+
     async def agent(
-        connection: HTTPConnection, response: Response, _: Annotated[None, Depends(_documented(verifier))]
+        connection: HTTPConnection,
+        response: Response,
+        security: SecurityScopes,
+        _: Annotated[None, Depends(documented(verifier))],
     ) -> Identity | None:
         _answer_refusals(connection)
         name_payload = partial(payload, cast(Request, connection)) if payload else None
-        identity = await guard.admit(connection.scope, partial(_read_body, connection), name_payload)
+        identity = await guard(*security.scopes).admit(connection.scope, partial(_read_body, connection), name_payload)
         if identity:
             response.headers.update(identity.response_headers)
         return identity
 
+    # A mistake in the rules is reported now, and not by the first request.
+    guard()
+    if verifier._has_rate_limit or rules.get("rate_limit"):
+        _carry_headers_in_every_app()
     return agent
 
 
-class _Entrance(SecurityBase):
-    """Shows one way in to OpenAPI, and checks nothing."""
+@cache
+def _carry_headers_in_every_app() -> None:
+    """FastAPI drops a dependency's headers when a route returns its own response or raises, and a dependency has no
+    way to reach the app before its first request. So the class's ASGI entry point is wrapped, once."""
+    enter = FastAPI.__call__
 
-    def __init__(self, entrance: dict[str, Any]) -> None:
-        word, header, description = entrance["word"], entrance["header"], entrance["instructions"]
-        self.scheme_name = f"{entrance['scheme']}.{word}"
-        if header == "Authorization":
-            self.model = HTTPBase(scheme=word.lower(), description=description)
-        else:
-            self.model = APIKey.model_validate({"in": "header", "name": header, "description": description})
+    @wraps(enter)
+    async def enter_carrying_headers(app: FastAPI, scope: Scope, receive: Receive, send: Send) -> None:
+        await enter(app, scope, receive, carrying_headers(scope, send))
 
-    async def __call__(self) -> None:
-        return None
-
-
-def _documented(verifier: Verifier) -> Callable[..., Awaitable[None]]:
-    """A dependency on each of the verifier's entrances, which is the only way that FastAPI learns of them."""
-
-    async def entrances(**_: None) -> None:
-        return None
-
-    ways = [
-        Parameter(f"way_{index}", Parameter.KEYWORD_ONLY, default=Depends(_Entrance(way)))
-        for index, way in enumerate(verifier._entrances)
-    ]
-    entrances.__signature__ = Signature(ways)  # type: ignore[attr-defined]
-    return entrances
+    FastAPI.__call__ = enter_carrying_headers  # type: ignore[assignment,method-assign]
 
 
 async def _read_body(connection: HTTPConnection, limit: int) -> bytes | None:
+    """Starlette has no public way to read a body up to a limit and leave it readable, so this uses three private
+    attributes. If one is renamed, it raises or reports the body as unknown."""
     if not isinstance(connection, Request):
         return b""
-    if connection._stream_consumed:
+    if hasattr(connection, "_body") or connection._stream_consumed:
         # FastAPI has read it for the route's model, and kept the bytes unless it was a form.
         return getattr(connection, "_body", None)
     connection._receive = replay = Replay(connection.receive)
-    return await replay.read(limit)
+    return await replay.read(limit) if connection.receive is replay else None
 
 
 def _answer_refusals(connection: HTTPConnection) -> None:
@@ -150,6 +151,6 @@ def _answer_refusals(connection: HTTPConnection) -> None:
 
 async def _refusal(connection: HTTPConnection, error: AuthError) -> Response | None:
     if isinstance(connection, WebSocket):
-        await _refuse(connection.scope, connection.send, error)
+        await refuse(connection.scope, connection.send, error)
         return None
     return JSONResponse(error.body, error.status, error.headers)

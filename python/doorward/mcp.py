@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import time
 from typing import TYPE_CHECKING, Any
 
+from mcp.server.auth.middleware.auth_context import AuthContextMiddleware
 from mcp.server.auth.middleware.bearer_auth import AuthenticatedUser
 from mcp.server.auth.provider import AccessToken
 from mcp.server.mcpserver import Context
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
+from starlette.authentication import AuthCredentials, UnauthenticatedUser
 
 from . import asgi
+from ._asgi_request import Receive, Scope
+from ._asgi_response import Send
 from ._errors import AuthError
-from ._guard import Scope
 from ._native import Identity
 from ._verifier import Policy, Verifier
 
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
     from .settings import Rules
 
 __all__ = ["AgentMiddleware", "TokenVerifier", "agent_of"]
+
+_TOKEN_SCHEMES = ("jwt", "auth_md")
 
 
 class TokenVerifier:
@@ -36,7 +42,7 @@ class TokenVerifier:
     async def verify_token(self, token: str) -> AccessToken | None:
         headers = {"Authorization": f"Bearer {token}"}
         try:
-            return _Admission.of(await self._verifier.verify_async("POST", "/", headers, policy=self._policy))
+            return _Admission.of(await self._verifier.verify_async("POST", "/", headers, policy=self._policy), token)
         except AuthError as error:
             if error.status == 401:
                 return None
@@ -44,12 +50,19 @@ class TokenVerifier:
 
 
 class AgentMiddleware(asgi.AgentMiddleware):
-    """Admits agents of every scheme in front of the SDK's app, which then ties each session to its agent."""
+    """Admits agents of every scheme in front of the SDK's app, and sets all that the SDK's own gate would.
 
-    def _attach(self, scope: Scope, identity: Identity | None) -> None:
-        super()._attach(scope, identity)
+    The SDK then ties each session and each paused call to its agent, and `get_access_token()` works.
+    """
+
+    async def _enter(self, scope: Scope, receive: Receive, send: Send, identity: Identity | None) -> None:
         if identity:
-            scope["user"] = AuthenticatedUser(_Admission.of(identity))
+            scope["auth"] = AuthCredentials(identity.scopes)
+            scope["user"] = AuthenticatedUser(_Admission.of(identity, _token(scope, identity)))
+        else:
+            scope.setdefault("auth", AuthCredentials())
+            scope.setdefault("user", UnauthenticatedUser())
+        await AuthContextMiddleware(self._app)(scope, receive, send)
 
 
 def agent_of(context: Context[Any, Any]) -> Identity:
@@ -61,11 +74,29 @@ def agent_of(context: Context[Any, Any]) -> Identity:
 
 
 class _Admission(AccessToken):
+    # These two stay out of printing, since printed objects end up in logs.
+    token: str = Field(repr=False, exclude=True)
+    claims: dict[str, Any] | None = Field(default=None, repr=False)
     _identity: Identity = PrivateAttr()
 
     @classmethod
-    def of(cls, identity: Identity) -> _Admission:
-        # The token is left out, since this object is printed whole.
-        admission = cls(token="", client_id=identity.id, subject=identity.subject, scopes=list(identity.scopes))
+    def of(cls, identity: Identity, token: str) -> _Admission:
+        claims = identity.claims
+        expiry = claims.get("exp")
+        admission = cls(
+            token=token,
+            client_id=identity.id,
+            subject=identity.subject,
+            scopes=list(identity.scopes),
+            claims=claims,
+            # The SDK compares it with the clock and allows no skew, where the verifier has allowed some.
+            expires_at=int(max(expiry, time.time() + 1)) if isinstance(expiry, int | float) else None,
+        )
         admission._identity = identity
         return admission
+
+
+def _token(scope: Scope, identity: Identity) -> str:
+    """The access token that was verified, or nothing for a scheme that has none."""
+    sent = next((value for name, value in scope["headers"] if name.lower() == b"authorization"), b"")
+    return str(sent.split()[-1].decode("latin-1")) if sent and identity.scheme in _TOKEN_SCHEMES else ""

@@ -4,9 +4,15 @@ import httpx2
 import pytest
 from mcp import Client
 from mcp.client.streamable_http import streamable_http_client
+from mcp.server.auth.middleware.auth_context import get_access_token
+from mcp.server.mcpserver import Context, MCPServer
+from mcp_types import InputRequiredResult
 from servers import EXAMPLES, serve, uvicorn
+from starlette.testclient import TestClient
 
 from doorward.httpx2 import Auth
+from doorward.mcp import AgentMiddleware
+from support import bearer
 
 WITH_TOKEN_VERIFIER = """
 import os
@@ -62,3 +68,51 @@ def test_the_token_verifier_admits_bearers_and_keeps_an_outage_a_503(sandbox, co
         assert (status(server), status(server, sandbox.signer("jwt"))) == (401, 403)
         sandbox.fail("auth_md")
         assert status(server, sandbox.signer("auth_md", scopes=["tools"])) == 503
+
+
+@pytest.fixture
+def call_tool(verifier):
+    """Calls a tool of a server behind the middleware, with the revision of the protocol that can pause a call."""
+    server, url, revision = MCPServer("test", log_level="CRITICAL"), "http://127.0.0.1:8000/mcp", "2026-07-28"
+
+    @server.tool()
+    def export(context: Context) -> str | InputRequiredResult:
+        return "resumed" if context.request_state else InputRequiredResult(request_state="approved")
+
+    @server.tool()
+    def describe(context: Context) -> dict[str, object]:
+        token, request = get_access_token(), context.request_context.request
+        return {
+            **{name: getattr(token, name) for name in ("token", "subject", "scopes", "expires_at", "claims")},
+            "granted": request.auth.scopes,
+            "printed": f"{token} {token!r} {token.model_dump_json()}",
+        }
+
+    def call(name, credential, **more):
+        about = {"protocolVersion": revision, "clientCapabilities": {}, "clientInfo": {"name": "test", "version": "1"}}
+        meta = {f"io.modelcontextprotocol/{key}": value for key, value in about.items()}
+        params = {"name": name, "arguments": {}, "_meta": meta, **more}
+        headers = {"MCP-Protocol-Version": revision, "Mcp-Method": "tools/call", "Mcp-Name": name, **credential}
+        message = {"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": params}
+        return client.post(url, json=message, headers=headers).json()
+
+    with TestClient(AgentMiddleware(server.streamable_http_app(json_response=True), verifier)) as client:
+        yield call
+
+
+@pytest.mark.parametrize("kind", ["jwt", "agent_id"])
+def test_only_the_agent_that_began_a_call_can_resume_it(sandbox, call_tool, kind):
+    first, second = (sandbox.signer(kind, subject=name) for name in ("ann", "bob"))
+    state = call_tool("export", first.headers("POST", "/"))["result"]["requestState"]
+    assert "error" in call_tool("export", second.headers("POST", "/"), requestState=state)
+    assert (
+        call_tool("export", first.headers("POST", "/"), requestState=state)["result"]["content"][0]["text"] == "resumed"
+    )
+
+
+def test_a_tool_finds_all_that_the_sdks_gate_would_have_set(sandbox, call_tool):
+    token = sandbox.token({"sub": "ann", "scope": "read", "exp": 4_000_000_000})
+    found = call_tool("describe", bearer(token))["result"]["structuredContent"]
+    assert (found["token"], found["subject"], found["expires_at"]) == (token, "ann", 4_000_000_000)
+    assert (found["scopes"], found["granted"], found["claims"]["iss"]) == (["read"], ["read"], f"{sandbox.url}/oidc")
+    assert token not in found["printed"]

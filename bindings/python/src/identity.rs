@@ -2,7 +2,7 @@
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyTuple};
+use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyTuple, PyType};
 
 const FIELDS: [&str; 8] = ["id", "scheme", "subject", "owner", "owner_verified", "reputation", "scopes", "claims"];
 
@@ -64,6 +64,16 @@ impl Identity {
     fn __iter__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyIterator>> {
         let pairs: PyResult<Vec<_>> = FIELDS.into_iter().map(|name| Ok((name, this.getattr(name)?))).collect();
         pairs?.into_bound_py_any(this.py())?.try_iter()
+    }
+
+    /// Lets a route or a model name this class as a type.
+    #[classmethod]
+    fn __get_pydantic_core_schema__<'py>(
+        class: &Bound<'py, PyType>,
+        _source: &Bound<'py, PyAny>,
+        _handler: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        class.py().import("doorward._pydantic")?.call_method0("identity_schema")
     }
 
     fn __repr__(&self) -> String {

@@ -1,6 +1,7 @@
 //! `doorward._native`: the private module under the Python package.
 
 mod identity;
+mod request;
 mod verifier;
 
 use std::ffi::OsString;
@@ -14,6 +15,8 @@ use pyo3::prelude::*;
 mod native {
     #[pymodule_export]
     use super::identity::Identity;
+    #[pymodule_export]
+    use super::request::Request;
     #[pymodule_export]
     use super::verifier::{Pending, Verifier};
     #[pymodule_export]
