@@ -1,4 +1,4 @@
-import { type Bytes, call, callAsync, hold, wrap } from './bridge.js'
+import { type Bytes, call, callAsync, configure, hold, wrap } from './bridge.js'
 import type { AuthMdAccount, AuthMdEndpoints, AuthMdIntrospection, AuthMdRegistration, Quota } from './results.js'
 import type { Secret } from './secret.js'
 import type { HttpConfig } from './settings.js'
@@ -11,7 +11,7 @@ export interface Extra {
 /** Signs a person up to one NoForm app. */
 export class AuthMdClient {
   constructor(baseUrl: string, options: { http?: HttpConfig } = {}) {
-    hold(this, call('auth_md.new', [], { ...options, url: baseUrl }))
+    hold(this, configure('auth_md.new', [], { ...options, url: baseUrl }))
   }
 
   /** From an app's base URL, or from any URL of a service and the `WWW-Authenticate` of its 401. */
@@ -58,7 +58,7 @@ export class AuthMdClient {
 /** Checks a credential that did not come in a header, as at a `/welcome` page. */
 export class AuthMdIntrospector {
   constructor(baseUrl: string, apiKey: Secret | string, options: { http?: HttpConfig } = {}) {
-    hold(this, call('auth_md.new_introspector', [], { ...options, baseUrl, apiKey }))
+    hold(this, configure('auth_md.new_introspector', [], { ...options, baseUrl, apiKey }))
   }
 
   /** Null for a credential that is unknown, expired or revoked. An outage rejects. */

@@ -1,5 +1,5 @@
 import { types } from 'node:util'
-import { InvalidInputError } from './errors.js'
+import { ConfigError, InvalidInputError } from './errors.js'
 import { rethrow } from './failure.js'
 import { passOnLogs } from './logs.js'
 import { type Handle, native, type Returned } from './native.js'
@@ -33,6 +33,12 @@ export function call<T>(operation: string, objects: object[] = [], named: object
   } catch (error) {
     return rethrow(error)
   }
+}
+
+/** Like `call`, for settings. JSON would drop a function and empty a `Map`, and a rule would then be silently off. */
+export function configure(operation: string, objects: object[], settings: object): Handle {
+  checkSetting(settings, '', [])
+  return call(operation, objects, settings)
 }
 
 export async function callAsync<T>(
@@ -71,6 +77,23 @@ export function toBytes(data: Bytes): Uint8Array {
   if (types.isUint8Array(data)) return data
   if (types.isArrayBuffer(data)) return new Uint8Array(data)
   throw new TypeError('expected the raw bytes or text, not a parsed object')
+}
+
+function checkSetting(value: unknown, place: string, parents: unknown[]): void {
+  const kind = Object.prototype.toString.call(value).slice('[object '.length, -1)
+  const refuse = (what: string): ConfigError => new ConfigError(`${place || 'the settings'}: JSON cannot hold ${what}`)
+  if (['function', 'symbol', 'bigint'].includes(typeof value)) throw refuse(`a ${kind}`)
+  if (typeof value !== 'object' || value === null || 'toJSON' in value) return
+  if (parents.includes(value)) throw refuse('a loop')
+  if (Array.isArray(value) || value instanceof Set) {
+    for (const [index, item] of [...value].entries()) checkSetting(item, `${place}[${index}]`, [...parents, value])
+  } else if (kind === 'Object' || kind === 'Module') {
+    for (const [key, member] of Object.entries(value)) {
+      checkSetting(member, place ? `${place}.${key}` : key, [...parents, value])
+    }
+  } else {
+    throw refuse(`a ${kind}`)
+  }
 }
 
 function revive<T>(returned: Returned): T {

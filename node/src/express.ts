@@ -7,7 +7,7 @@ import { AuthError } from './errors.js'
 import { Guard, type GuardOptions, isAbsent } from './guard.js'
 import type { Identity } from './identity.js'
 import { type NodeRequest, nodeReader, requestUrl, watchSignedBodies } from './node-request.js'
-import { rawBody, watchBodies } from './raw-body.js'
+import { seenBody, watchBodies } from './raw-body.js'
 import type { Secret } from './secret.js'
 import type { Verifier } from './verifier.js'
 
@@ -70,13 +70,10 @@ export function noformWebhook(secret: Secret | string, { maxBodyBytes = 1 << 20 
   watchBodies(limitFor)
   return middleware(async (request) => {
     const limit = limitFor(request)
-    const body = limit > 0 ? await rawBody(request, limit) : Buffer.alloc(0)
-    if (body === null) {
-      throw new AuthError(
-        500,
-        'misconfigured',
-        'the body has already been parsed; put noformWebhook before express.json()',
-      )
+    const { body, bodyState } = limit > 0 ? await seenBody(request, limit) : { body: Buffer.alloc(0), bodyState: null }
+    if (!body || bodyState) {
+      const advice = 'the body has already been parsed; put noformWebhook before express.json()'
+      throw new AuthError(500, 'misconfigured', advice)
     }
     if (body.length > maxBodyBytes)
       throw new AuthError(413, 'too_large', `the body is over the limit of ${maxBodyBytes} bytes`)
@@ -111,12 +108,18 @@ function middleware<R extends NodeRequest>(
         next(asError(error))
         return
       }
-      // Closing the connection is the only way to stop a body that is still arriving.
-      const closing = error.status === 413 ? { Connection: 'close' } : {}
+      // Closing the connection is the only way to stop a body that is still arriving. HTTP/2 has no such header.
+      const closing = error.status === 413 && request.httpVersionMajor !== 2 ? { Connection: 'close' } : {}
       response.writeHead(error.status, { ...error.headers, ...closing, 'Content-Type': 'application/json' })
       response.end(JSON.stringify(error.body))
       request.resume()
     }
-    work(request, response).then(() => next(), refuse)
+    const wasReadable = request.readable
+    const proceed = (): void => {
+      // serverless-express marks the request unreadable as soon as a middleware waits, and a parser would then skip it.
+      if (wasReadable && !request.readable && !request.readableEnded) request.readable = true
+      next()
+    }
+    work(request, response).then(proceed, refuse)
   }
 }

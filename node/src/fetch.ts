@@ -1,6 +1,6 @@
 // A guard for the Fetch API's `Request`, as SvelteKit, Next.js and Hono hand it over.
 import { AuthError } from './errors.js'
-import { Guard, type GuardOptions, isAbsent, type Reader } from './guard.js'
+import { closedEarly, Guard, type GuardOptions, isAbsent, isPlainHost, type Reader } from './guard.js'
 import type { Identity } from './identity.js'
 import type { Verifier } from './verifier.js'
 
@@ -32,27 +32,44 @@ export function optionalAgent(
 }
 
 const reader: Reader<Request> = {
-  head: ({ method, url, headers }) => ({ method, url, headers }),
+  head: (request) => ({
+    method: request.method,
+    url: calledUrl(request),
+    // Next.js parses the query and writes it out again.
+    urlState: 'nextUrl' in request ? 'query_decoded' : 'escaped',
+    headers: request.headers,
+  }),
 
   async body(request, limit) {
-    if (request.bodyUsed) return null
+    if (isConsumed(request)) return { bodyState: 'unknown' }
     const stream = request.body && request.clone().body?.getReader()
     const chunks: Uint8Array[] = []
     for (let length = 0; stream && length <= limit; ) {
-      const { done, value } = await stream.read()
+      const { done, value } = await stream.read().catch(() => Promise.reject(closedEarly()))
       if (done) break
       chunks.push(value)
       length += value.length
     }
     // Not awaited: a copy's cancellation settles only with the original's.
     stream?.cancel().catch(() => {})
-    return Buffer.concat(chunks)
+    return { body: Buffer.concat(chunks) }
   },
+}
+
+/** Next.js writes the address that it listens on into the URL, whichever host was called. */
+function calledUrl({ url, headers }: Request): string {
+  const listening = /^(https?:\/\/)(?:localhost|0\.0\.0\.0|\[::\])(?::\d+)?(?=\/)/
+  const host = headers.get('host') ?? ''
+  return isPlainHost(host) ? url.replace(listening, `$1${host}`) : url
+}
+
+function isConsumed(request: Request): boolean {
+  return request.bodyUsed || Boolean(request.body?.locked)
 }
 
 /** The payload function gets a copy, so that it can read the body and the route still can. */
 function onCopy({ payload, ...rules }: GuardOptions<Request>): GuardOptions<Request> {
-  return payload ? { ...rules, payload: (request) => payload(request.bodyUsed ? request : request.clone()) } : rules
+  return payload ? { ...rules, payload: (request) => payload(isConsumed(request) ? request : request.clone()) } : rules
 }
 
 function refusal(error: unknown): Response {

@@ -1,25 +1,28 @@
 import { AuthError } from './errors.js'
 import type { Identity } from './identity.js'
 import type { Rules } from './settings.js'
-import { Policy, type RequestInput, type Verifier } from './verifier.js'
+import { type HostedRequest, Policy, type Verifier } from './verifier.js'
 
 export interface GuardOptions<R> extends Rules {
   /** Names the text that an MLAuth agent must have signed. Anything but a string refuses the request. */
   payload?: (request: R) => unknown
 }
 
-/** How a framework's request is read. */
+/** What could be had of a body: the bytes that were sent, those of a parsed body written out again, or none. */
+export type SeenBody = { body: Uint8Array; bodyState?: 'rebuilt' } | { body?: undefined; bodyState: 'unknown' }
+
+/** @internal How a framework's request is read. */
 export interface Reader<R> {
-  head(request: R): RequestInput
-  /** The body, cut one chunk past `limit`, and left readable. Null if something else has consumed it. */
-  body(request: R, limit: number): Promise<Uint8Array | null | undefined>
+  head(request: R): HostedRequest
+  /** The body, cut one chunk past `limit`, and left readable. */
+  body(request: R, limit: number): Promise<SeenBody>
   /** Whether a payload function can read the body only once `body` has. */
   parsesBody?(request: R): boolean
 }
 
 const admitted = new WeakMap<object, Map<Verifier, Identity>>()
 
-/** Verifies a framework's requests, each once however many guards it meets. */
+/** @internal Verifies a framework's requests, each once however many guards it meets. */
 export class Guard<R extends object> {
   readonly #verifier: Verifier
   readonly #reader: Reader<R>
@@ -42,18 +45,15 @@ export class Guard<R extends object> {
     return identity
   }
 
-  async #gather(request: R, head: RequestInput, earlier?: Identity): Promise<Pick<RequestInput, 'body' | 'payload'>> {
+  async #gather(request: R, head: HostedRequest, earlier?: Identity): Promise<Partial<HostedRequest>> {
     const limit = this.#verifier.maxBodyBytes
-    const needs = this.#verifier.needs(head, undefined, earlier)
+    const needs = this.#verifier.needs(head, earlier)
     const namePayload = this.#namePayload
     const isReplaced = Boolean(namePayload) && needs.payload
     const isRead = isReplaced ? this.#reader.parsesBody?.(request) : needs.body
-    const body = isRead ? await this.#reader.body(request, limit) : undefined
-    if (body === null && needs.bodyIsSigned && !isReplaced) {
-      throw new AuthError(500, 'misconfigured', 'the body was consumed before it was verified; put the guard first')
-    }
-    if (!namePayload || (!earlier && body && body.length > limit)) return { body }
-    if (!isReplaced && !(body && this.#verifier.needs(head, body).payload)) return { body }
+    const seen = isRead ? await this.#reader.body(request, limit) : { body: undefined }
+    if (!namePayload || (!earlier && seen.body && seen.body.length > limit)) return seen
+    if (!isReplaced && !(seen.body && this.#verifier.needs({ ...head, ...seen }).payload)) return seen
 
     const payload = await namePayload(request)
     // Falling back to the default would accept a signature over something that the route did not choose.
@@ -62,10 +62,19 @@ export class Guard<R extends object> {
         'WWW-Authenticate': 'MLAuth',
       })
     }
-    return { body, payload }
+    return { ...seen, payload }
   }
 }
 
 export function isAbsent(error: unknown): boolean {
   return error instanceof AuthError && error.code === 'missing_credentials'
+}
+
+export function closedEarly(): AuthError {
+  return new AuthError(401, 'malformed', 'the connection closed before the body was complete')
+}
+
+/** Whether a `Host` header is only a host and a port. Anything more could move the path of the URL that it is put in. */
+export function isPlainHost(host: string): boolean {
+  return /^[\w.:[\]-]+$/.test(host)
 }

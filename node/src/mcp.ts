@@ -1,7 +1,10 @@
 // Protecting a server built with the official MCP SDK.
+import { inspect } from 'node:util'
+import { call } from './bridge.js'
 import { AuthError } from './errors.js'
 import { type GuardOptions, type Middleware, type NodeRequest, requireAgent as requireOnly } from './express.js'
 import { Identity } from './identity.js'
+import { requestUrl } from './node-request.js'
 import type { Rules } from './settings.js'
 import { Policy, type Verifier } from './verifier.js'
 
@@ -11,13 +14,18 @@ export interface AuthInfo {
   clientId: string
   scopes: string[]
   expiresAt?: number
+  resourceMetadataUrl?: string
   extra?: Record<string, unknown>
 }
 
-/** The SDK insists on an expiry, and asks again for each request. */
+/** The SDK insists on an expiry, so this is given for a credential that names none. It asks again for each request. */
 const ADMISSION_SECS = 60
+const TOKEN_SCHEMES = ['jwt', 'auth_md']
 
-/** Express middleware for every scheme. It sets `req.auth` too, which the SDK's transport hands to tools. */
+/** Keeps the token out of printing. These are own properties, since the SDK copies the object by spreading it. */
+const WITHOUT_TOKEN = { toJSON: printable, [inspect.custom]: printable }
+
+/** Express middleware for every scheme. It sets `req.auth` as the SDK's own gate does, for the transport and tools. */
 export function requireAgent<R extends NodeRequest = NodeRequest>(
   verifier: Verifier,
   options: GuardOptions<R> = {},
@@ -25,7 +33,12 @@ export function requireAgent<R extends NodeRequest = NodeRequest>(
   const guard = requireOnly(verifier, options)
   return (request, response, next) =>
     guard(request, response, (error) => {
-      if (!error && request.agent) Object.assign(request, { auth: authInfo(request.agent) })
+      if (!error && request.agent) {
+        const auth = authInfo(request.agent, String(request.headers.authorization).trim().split(/\s/).at(-1) ?? '')
+        // The SDK's own scope challenges point to it.
+        const metadataUrl = call<string | null>('verifier.metadata_url', [verifier], { url: requestUrl(request) })
+        Object.assign(request, { auth: metadataUrl ? { ...auth, resourceMetadataUrl: metadataUrl } : auth })
+      }
       next(error)
     })
 }
@@ -44,9 +57,8 @@ export function tokenVerifier(
   return {
     async verifyAccessToken(token) {
       try {
-        return authInfo(
-          await verifier.verify({ method: 'POST', url: '/', headers: { authorization: `Bearer ${token}` }, policy }),
-        )
+        const headers = { authorization: `Bearer ${token}` }
+        return authInfo(await verifier.verify({ method: 'POST', url: '/', headers, policy }), token)
       } catch (error) {
         throw error instanceof AuthError ? new OAuthError(codes[error.status] ?? 'server_error', error.message) : error
       }
@@ -61,8 +73,15 @@ export function agentOf(context: { http?: { authInfo?: AuthInfo } }): Identity {
   throw new AuthError(401, 'missing_credentials', 'no agent was admitted for this request')
 }
 
-function authInfo(agent: Identity): AuthInfo {
-  const expiresAt = Math.ceil(Date.now() / 1000) + ADMISSION_SECS
-  // The token is left out, since this object is printed whole.
-  return { token: '', clientId: agent.id, scopes: [...agent.scopes], expiresAt, extra: { agent } }
+function authInfo(agent: Identity, sent: string): AuthInfo {
+  const [now, { exp }] = [Math.ceil(Date.now() / 1000), agent.claims]
+  // The SDK compares the expiry with the clock and allows no skew, where the verifier has allowed some.
+  const expiresAt = typeof exp === 'number' ? Math.max(exp, now + 1) : now + ADMISSION_SECS
+  const token = TOKEN_SCHEMES.includes(agent.scheme) ? sent : ''
+  return { token, clientId: agent.id, scopes: [...agent.scopes], expiresAt, extra: { agent }, ...WITHOUT_TOKEN }
+}
+
+function printable(this: AuthInfo): object {
+  const shown = Object.entries(this).filter(([name]) => name !== 'token' && name !== 'toJSON')
+  return Object.fromEntries(shown)
 }

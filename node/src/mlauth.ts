@@ -1,4 +1,4 @@
-import { type Bytes, call, callAsync, hold, wrap } from './bridge.js'
+import { type Bytes, call, callAsync, configure, hold, wrap } from './bridge.js'
 import { PrivateKey, type PublicKey } from './keys.js'
 import type * as results from './results.js'
 import type { HttpConfig } from './settings.js'
@@ -70,7 +70,7 @@ export interface Attestation {
 /** The MLAuth registry, by default the public one. */
 export class MlauthRegistry {
   constructor(baseUrl?: string, options: { http?: HttpConfig } = {}) {
-    hold(this, call('registry.new', [], { ...options, baseUrl }))
+    hold(this, configure('registry.new', [], { ...options, baseUrl }))
   }
 
   /** Keep the `agent_id`: attestations need it, and no other call gives it. */

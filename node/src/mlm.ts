@@ -1,5 +1,5 @@
 import type { Extra } from './auth-md.js'
-import { call, callAsync, hold } from './bridge.js'
+import { call, callAsync, configure, hold } from './bridge.js'
 import type { MlmTokens, MlmValidation, Quota } from './results.js'
 import type { Secret } from './secret.js'
 import type { HttpConfig } from './settings.js'
@@ -27,7 +27,7 @@ export interface MlmProvider extends Extra {
 /** MLM Platform, for one tenant. The key defaults to `MLM_API_KEY`. */
 export class MlmClient {
   constructor(apiKey?: Secret | string, options: MlmOptions = {}) {
-    hold(this, call('mlm.new', [], { ...options, apiKey }))
+    hold(this, configure('mlm.new', [], { ...options, apiKey }))
   }
 
   /** The key's. A reply from the other one rejects with a `WrongEnvironmentError`. */

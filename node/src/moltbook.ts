@@ -1,4 +1,4 @@
-import { call, callAsync, hold } from './bridge.js'
+import { call, callAsync, configure, hold } from './bridge.js'
 import type { Identity } from './identity.js'
 import type { MoltbookIdentityToken, MoltbookProfile, Quota } from './results.js'
 import type { Secret } from './secret.js'
@@ -12,7 +12,7 @@ import { RenewingSigner } from './signers.js'
 export class MoltbookBot extends RenewingSigner {
   constructor(apiKey?: Secret | string, options: { audience?: string; baseUrl?: string; http?: HttpConfig } = {}) {
     super()
-    hold(this, call('moltbook.new', [], { ...options, apiKey }))
+    hold(this, configure('moltbook.new', [], { ...options, apiKey }))
   }
 
   /** The token in hand, or a new one if that is near its end. */

@@ -1,10 +1,12 @@
-// Reading a request of node:http, with what Express adds to it.
+// Reading a request of node:http or node:http2, with what Express and the Lambda adapters add to it.
 import type { IncomingMessage } from 'node:http'
+import { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
-import type { Reader } from './guard.js'
+import { isPlainHost, type Reader } from './guard.js'
 import type { Identity } from './identity.js'
-import { hasBody, rawBody, watchBodies } from './raw-body.js'
-import type { RequestInput, Verifier } from './verifier.js'
+import { lambdaEvent } from './lambda.js'
+import { seenBody, watchBodies } from './raw-body.js'
+import type { HeadersInput, HostedRequest, Verifier } from './verifier.js'
 
 export interface NodeRequest extends IncomingMessage {
   originalUrl?: string
@@ -14,20 +16,15 @@ export interface NodeRequest extends IncomingMessage {
   agent?: Identity
 }
 
-const PLAIN_HOST = /^[\w.:[\]-]+$/
-
+/** @internal */
 export const nodeReader: Reader<NodeRequest> = {
   head,
 
   async body(request, limit) {
-    // A serverless host may hand over a parsed body with no length.
-    if (!hasBody(request) && request.httpVersionMajor !== 2) {
-      return Object.keys(request.body ?? {}).length > 0 ? rewritten(request.body) : undefined
-    }
-    const raw = await rawBody(request, limit)
-    if (raw === null) return rewritten(request.body)
-    if (raw.length <= limit && !request.readableEnded) parseFor(request, raw)
-    return raw
+    const seen = await seenBody(request, limit)
+    if (seen.body && !seen.bodyState && seen.body.length <= limit && !request.readableEnded)
+      parseFor(request, seen.body)
+    return seen
   },
 
   parsesBody: (request) => !request.readableEnded && /json/i.test(request.headers['content-type'] ?? ''),
@@ -36,9 +33,9 @@ export const nodeReader: Reader<NodeRequest> = {
 /** With the path as it was sent, before any mount path was cut off. A `Host` that could move the path is dropped. */
 export function requestUrl(request: NodeRequest): string {
   const path = (request.originalUrl ?? request.url ?? '').replace(/^\/?/, '/').replaceAll('#', '%23')
-  const host = request.headers.host ?? request.headers[':authority']?.toString() ?? ''
-  const isSecure = request.protocol ? request.protocol === 'https' : (request.socket as TLSSocket).encrypted
-  return PLAIN_HOST.test(host) ? `${isSecure ? 'https' : 'http'}://${host}${path}` : path
+  const host = String(request.headers[':authority'] ?? request.headers.host ?? '')
+  const isSecure = request.protocol ? request.protocol === 'https' : (request.socket as TLSSocket | null)?.encrypted
+  return isPlainHost(host) ? `${isSecure ? 'https' : 'http'}://${host}${path}` : path
 }
 
 const watched = new WeakMap<Verifier, unknown>()
@@ -51,29 +48,41 @@ export function watchSignedBodies(verifier: Verifier): void {
   watchBodies(interest)
 }
 
-function head(request: NodeRequest): RequestInput {
-  // The raw list, since `headers` silently drops a second Authorization. Serverless hosts fill in only `headers`.
-  const raw = request.rawHeaders ?? []
-  const pairs: [string, string][] = []
-  for (let index = 0; index < raw.length; index += 2) pairs.push([raw[index] as string, raw[index + 1] as string])
-  return {
-    method: request.method ?? 'GET',
-    url: requestUrl(request),
-    headers: pairs.length > 0 ? pairs : request.headers,
-  }
+function head(request: NodeRequest): HostedRequest {
+  const method = request.method ?? 'GET'
+  return { method, url: requestUrl(request), urlState: urlState(request), headers: headersOf(request) }
 }
 
-/** A signature that fits a parsed body, written out again, covers exactly what the route will read. */
-function rewritten(body: unknown): Buffer | null {
-  if (Buffer.isBuffer(body)) return body
-  const text = typeof body === 'string' ? body : JSON.stringify(body)
-  return text ? Buffer.from(text) : null
+/** A request with no real socket was put together from a gateway's event, in which the URL may have been decoded. */
+function urlState(request: NodeRequest): HostedRequest['urlState'] {
+  if (request.socket instanceof Socket) return undefined
+  return lambdaEvent(request)?.rawQueryString === undefined ? 'decoded' : 'path_decoded'
+}
+
+/**
+ * The headers as the route sees them, with whatever an earlier middleware set. Node drops or joins a repeated header,
+ * so one that no middleware has changed is given line by line, for the core to refuse.
+ */
+function headersOf({ headers, rawHeaders }: NodeRequest): HeadersInput {
+  const seen: Record<string, string | string[] | undefined> = { host: headers[':authority'], ...headers }
+  const sent = new Map<string, string[]>()
+  for (let index = 0; index < (rawHeaders?.length ?? 0); index += 2) {
+    const [name, value] = [String(rawHeaders[index]).toLowerCase(), rawHeaders[index + 1] as string]
+    const lines = sent.get(name) ?? []
+    sent.set(name, lines)
+    lines.push(value)
+  }
+  for (const [name, lines] of sent) {
+    if (lines.length > 1 && (seen[name] === lines[0] || seen[name] === lines.join(', '))) seen[name] = lines
+  }
+  return seen
 }
 
 /** Gives a route that has no parser the JSON that the guard had to read anyway. */
-function parseFor(request: NodeRequest, raw: Buffer): void {
+function parseFor(request: NodeRequest, raw: Uint8Array): void {
   try {
-    request.body = JSON.parse(raw.toString())
+    // Unlike Buffer's toString, the decoder drops a byte-order mark.
+    request.body = JSON.parse(new TextDecoder().decode(raw))
   } catch {
     // It is not JSON, and the stream still holds it for a parser that knows what it is.
   }

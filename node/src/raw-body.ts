@@ -1,14 +1,15 @@
 // The bytes of a request's body, whether or not a parser has had them first.
 import { subscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage } from 'node:http'
-import { AuthError } from './errors.js'
+import type { SeenBody } from './guard.js'
+import { lambdaBody } from './lambda.js'
+import { hasBody, peek } from './peek.js'
 
 /** Gives the most bytes to keep of this request's body, or 0 if they will not be needed. */
 type Interest = (request: IncomingMessage) => number
 
 const interests = new Set<WeakRef<Interest>>()
 const kept = new WeakMap<IncomingMessage, Buffer[]>()
-const peeked = new WeakSet<IncomingMessage>()
 let isWatching = false
 
 /**
@@ -24,18 +25,47 @@ export function watchBodies(interest: Interest): void {
   subscribe('http.server.request.start', (message) => keepIfWanted((message as { request: IncomingMessage }).request))
 }
 
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
+/** The body, cut one chunk past `limit`: from the stream, else from whoever kept its bytes, else from a parser. */
+export async function seenBody(request: IncomingMessage, limit: number): Promise<SeenBody> {
+  const unread = await peek(request, limit)
+  if (unread?.length) return { body: unread }
+  const chunks = request.readableEnded ? kept.get(request) : undefined
+  const saved = chunks ? Buffer.concat(chunks) : lambdaBody(request)
+  if (saved) return { body: saved }
+
+  const { rawBody, body } = request as { rawBody?: unknown; body?: unknown }
+  const parsed = [rawBody, body].find(hasContent)
+  const isEmpty = unread !== undefined || (request.readableEnded && !request.readableDidRead)
+  if (isEmpty && parsed === undefined) return { body: Buffer.alloc(0) }
+  // A parser hands over the bytes only once it has inflated them.
+  if (Buffer.isBuffer(parsed) && !request.headers['content-encoding']) return { body: parsed }
+  const rebuilt = rewritten(request, parsed ?? body)
+  return rebuilt === undefined ? { bodyState: 'unknown' } : { body: Buffer.from(rebuilt), bodyState: 'rebuilt' }
 }
 
-/** The body, cut one chunk past `limit`. Null if it has been consumed and nobody kept it. */
-export async function rawBody(request: IncomingMessage, limit: number): Promise<Buffer | null> {
-  const { rawBody: saved, body } = request as { rawBody?: unknown; body?: unknown }
-  const isWhole =
-    !request.readableEnded && !request.readableFlowing && (!request.readableDidRead || peeked.has(request))
-  if (isWhole) return peek(request, limit)
-  const chunks = request.readableEnded ? kept.get(request) : undefined
-  return chunks ? Buffer.concat(chunks) : ([saved, body].find(Buffer.isBuffer) ?? null)
+function hasContent(parsed: unknown): boolean {
+  if (typeof parsed === 'string' || Buffer.isBuffer(parsed)) return parsed.length > 0
+  return typeof parsed === 'object' ? Object.keys(parsed ?? {}).length > 0 : parsed !== undefined
+}
+
+/** A parsed body written out again, but only where that text says all that the route will read. */
+function rewritten({ headers }: IncomingMessage, parsed: unknown): string | Buffer | undefined {
+  if (typeof parsed === 'string' || Buffer.isBuffer(parsed)) return parsed
+  // A form's parser may keep files elsewhere.
+  if (!/json/i.test(headers['content-type'] ?? 'json')) return undefined
+  try {
+    const text = JSON.stringify(parsed, exactly)
+    // Express 4 sets `{}` for a body that it did not parse. A real one has room only for some white space.
+    return text === '{}' && !(Number(headers['content-length']) <= '{ }\r\n'.length) ? undefined : text
+  } catch {
+    return undefined
+  }
+}
+
+/** JSON reads 1e999 as Infinity and writes that as null, so a signature over null would admit it. Likewise -0 and 0. */
+function exactly(_key: string, value: unknown): unknown {
+  if (typeof value === 'number' && (!Number.isFinite(value) || Object.is(value, -0))) throw new RangeError('inexact')
+  return value
 }
 
 function keepIfWanted(request: IncomingMessage): void {
@@ -57,33 +87,4 @@ function keepIfWanted(request: IncomingMessage): void {
     }
     return push.call(request, chunk, encoding)
   }
-}
-
-/** Reads the body and puts it back before the stream can end, so that a parser further on still finds it. */
-function peek(request: IncomingMessage, limit: number): Promise<Buffer> {
-  if (request.complete && request.readableLength === 0) return Promise.resolve(Buffer.alloc(0))
-  peeked.add(request)
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = []
-    let length = 0
-    const stop = (): unknown => request.off('readable', pump).off('close', abort)
-    const abort = (): void => {
-      stop()
-      reject(new AuthError(401, 'malformed', 'the connection closed before the body was complete'))
-    }
-    const pump = (): void => {
-      while (request.readableLength > 0) {
-        const chunk = Buffer.from(request.read())
-        chunks.push(chunk)
-        length += chunk.length
-      }
-      if (!request.complete && length <= limit) return
-      stop()
-      const body = Buffer.concat(chunks)
-      if (length > 0) request.unshift(body)
-      resolve(body)
-    }
-    if (request.destroyed) return abort()
-    request.on('readable', pump).on('close', abort)
-  })
 }

@@ -1,4 +1,4 @@
-import { type Bytes, call, callAsync, hold, wrap } from './bridge.js'
+import { type Bytes, call, callAsync, configure, hold, wrap } from './bridge.js'
 import { KeySet, PrivateKey } from './keys.js'
 import type { Document } from './results.js'
 import type { Secret } from './secret.js'
@@ -121,7 +121,7 @@ export interface JwtSignerOptions {
 export class JwtSigner extends LocalSigner {
   constructor(key: PrivateKey, options: JwtSignerOptions = {}) {
     super()
-    hold(this, call('jwt.new', [key], options))
+    hold(this, configure('jwt.new', [key], options))
   }
 
   /** What `claims` leaves out of `iss`, `aud`, `sub`, `iat`, `exp` and `jti` is filled in. */
@@ -156,7 +156,7 @@ export class DpopSigner extends LocalSigner {
 export class WebBotAuthSigner extends LocalSigner {
   constructor(key: PrivateKey, agent: string, options: { form?: 'string' | 'dictionary'; lifetimeSecs?: number } = {}) {
     super()
-    hold(this, call('web_bot_auth.new', [key], { agent, options }))
+    hold(this, configure('web_bot_auth.new', [key], { agent, options }))
   }
 
   /** The key directory, with a response signature that is good for a day. */

@@ -1,4 +1,4 @@
-import { type Bytes, call, callAsync, handleOf, hold, toBytes } from './bridge.js'
+import { type Bytes, call, callAsync, configure, handleOf, hold, toBytes } from './bridge.js'
 import { type AuthCode, InvalidInputError } from './errors.js'
 import { fromJson, rethrow } from './failure.js'
 import { type Identity, identityHandle, makeIdentity, type Scheme } from './identity.js'
@@ -7,7 +7,9 @@ import { type Handle, native } from './native.js'
 import type { Counters, Document, KeySetReport } from './results.js'
 import type { Config, Rules } from './settings.js'
 
-export type HeadersInput = Record<string, string | readonly string[] | undefined> | Iterable<readonly [string, string]>
+/** Hosts give a length as a number, and a header that was not sent as null. */
+type HeaderValue = string | number | readonly (string | number)[] | null | undefined
+export type HeadersInput = Record<string, HeaderValue> | Iterable<readonly [string, HeaderValue]>
 
 export interface RequestInput {
   method: string
@@ -19,6 +21,12 @@ export interface RequestInput {
   payload?: string | null
   now?: Date
   policy?: Policy
+}
+
+/** @internal What a host did to the request. The core decides what follows from it. */
+export interface HostedRequest extends RequestInput {
+  urlState?: 'escaped' | 'path_decoded' | 'query_decoded' | 'decoded'
+  bodyState?: 'rebuilt' | 'unknown'
 }
 
 /** What a hook is told. `code` is null for an admission, and `id` is null until the agent is proven. */
@@ -38,7 +46,7 @@ export interface VerifierOptions {
 /** A route's rules. They apply beside the verifier's own, so they can only tighten it. */
 export class Policy {
   constructor(rules: Rules) {
-    hold(this, call('verifier.policy', [], rules))
+    hold(this, configure('verifier.policy', [], rules))
   }
 }
 
@@ -60,7 +68,7 @@ export class Verifier {
   constructor(config: Config & VerifierOptions = {}) {
     const { onDecision, clock, [FROM_FILE]: path, ...settings } = config as typeof config & { [FROM_FILE]?: string }
     const handle: Handle =
-      path === undefined ? call('verifier.new', [], settings) : call('verifier.from_file', [], { path })
+      path === undefined ? configure('verifier.new', [], settings) : call('verifier.from_file', [], { path })
     hold(this, handle)
     this.#handle = handle
     this.#options = { onDecision, clock }
@@ -101,7 +109,7 @@ export class Verifier {
   }
 
   /** @internal `admitted` is what this verifier has already made of the same request. */
-  async decide(request: RequestInput, admitted?: Identity): Promise<Identity> {
+  async decide(request: HostedRequest, admitted?: Identity): Promise<Identity> {
     const { body, payload, policy } = request
     const nowMs = (request.now ?? this.#options.clock?.())?.getTime()
     if (Number.isNaN(nowMs)) throw new InvalidInputError('the time is an invalid date')
@@ -134,11 +142,8 @@ export class Verifier {
   }
 
   /** @internal */
-  needs(
-    request: RequestInput,
-    body?: Uint8Array,
-    admitted?: Identity,
-  ): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
+  needs(request: HostedRequest, admitted?: Identity): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
+    const body = request.body == null ? undefined : toBytes(request.body)
     const bits = native.needs(this.#handle, this.#head(request), body, admitted && identityHandle(admitted))
     return { body: Boolean(bits & 1), bodyIsSigned: Boolean(bits & 2), payload: Boolean(bits & 4) }
   }
@@ -149,18 +154,14 @@ export class Verifier {
   }
 
   /** The method, the URL and the headers that some scheme reads, in the one string that the native module takes. */
-  #head({ method, url, headers }: RequestInput): string {
-    let head = `${field(method)}\0${field(url)}`
+  #head({ method, url, urlState, bodyState, headers }: HostedRequest): string {
+    let head = `${field(method)}\0${field(url)}\0${urlState ?? ''}\0${bodyState ?? ''}`
     if (Symbol.iterator in headers) {
-      for (const [name, value] of headers as Iterable<readonly [string, string]>) {
-        if (this.#reads(name)) head += `\0${field(name)}\0${field(value)}`
+      for (const [name, value] of headers as Iterable<readonly [string, HeaderValue]>) {
+        if (this.#reads(name)) head += lines(name, value)
       }
-      return head
-    }
-    for (const name of Object.keys(headers)) {
-      const value = this.#reads(name) ? headers[name] : undefined
-      if (value === undefined) continue
-      for (const one of Array.isArray(value) ? value : [value]) head += `\0${field(name)}\0${field(one)}`
+    } else {
+      for (const name of Object.keys(headers)) if (this.#reads(name)) head += lines(name, headers[name])
     }
     return head
   }
@@ -168,6 +169,12 @@ export class Verifier {
   #reads(name: string): boolean {
     return (this.#nameLengths & (1 << name.length)) !== 0 && (this.#headerNames?.has(name.toLowerCase()) ?? true)
   }
+}
+
+function lines(name: string, value: HeaderValue): string {
+  if (value == null) return ''
+  if (Array.isArray(value)) return value.map((line) => lines(name, line)).join('')
+  return `\0${field(name)}\0${typeof value === 'number' ? value : field(value as string)}`
 }
 
 /** A NUL in the sender's text would otherwise begin another header. */

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
+import { inspect } from 'node:util'
 import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client'
 import { createMcpExpressApp, requireBearerAuth } from '@modelcontextprotocol/express'
 import { NodeStreamableHTTPServerTransport } from '@modelcontextprotocol/node'
@@ -49,4 +50,24 @@ test("the token verifier works in the SDK's own gate, and an outage is no 401", 
   assert.equal((await fetch(url, json({}, { authorization: 'Bearer made-up' }))).status, 401)
   sandbox.fail('auth_md')
   assert.equal(await statusOf(url, agent), 500)
+})
+
+test("the middleware sets all that the SDK's own gate does, and the token is never printed", async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  verifier.publishDocuments()
+  const seen = []
+  const app = createMcpExpressApp()
+  const url = await listen(t, app)
+  const resourceMetadataUrl = `${url}/.well-known/oauth-protected-resource`
+  const gates = [requireAgent(verifier), requireBearerAuth({ verifier: tokenVerifier(verifier), resourceMetadataUrl })]
+  const token = sandbox.token({ sub: 'ann', scope: 'read', exp: 4_000_000_000 })
+  for (const [index, gate] of gates.entries()) {
+    app.get(`/${index}`, gate, (req, res) => res.json(seen.push(req.auth)))
+    await fetch(`${url}/${index}`, { headers: { authorization: `Bearer ${token}` } })
+  }
+
+  const [ours, theirs] = seen
+  assert.deepEqual(ours, theirs)
+  assert.deepEqual([ours.token, ours.expiresAt, ours.scopes], [token, 4_000_000_000, ['read']])
+  assert.doesNotMatch(inspect(seen) + JSON.stringify(seen), new RegExp(token))
 })

@@ -4,7 +4,7 @@
 //! Node-API about as much as the call itself.
 
 use doorward::internal::Workers;
-use doorward::{Attempt, Decision, Identity, Policy, Request, Verifier};
+use doorward::{Attempt, Decision, Identity, Policy, Request, Rewrite, Verifier};
 use doorward_bridge::{Failure, Handle, catch_panic};
 use napi::bindgen_prelude::{Either, External, Object};
 use napi::{Env, Result};
@@ -91,7 +91,8 @@ pub fn claims(decision: &External<Decision>) -> Result<String> {
     Ok(identity(decision)?.claims().to_string())
 }
 
-/// `head` is the method, the URL and each header's name and value, with a NUL between.
+/// `head` is the method, the URL, what became of the URL and of the body, and then each header's name and value.
+/// A NUL stands between each two.
 fn request(
     verifier: &Verifier,
     head: &str,
@@ -100,9 +101,22 @@ fn request(
 ) -> Result<Request> {
     let mut parts = head.split('\0');
     let request = Request::new(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
+    let request = match parts.next() {
+        Some("escaped") => request.rewritten(Rewrite::Escaped),
+        Some("path_decoded") => request.rewritten(Rewrite::PathDecoded),
+        Some("query_decoded") => request.rewritten(Rewrite::QueryDecoded),
+        Some("decoded") => request.rewritten(Rewrite::Decoded),
+        _ => request,
+    };
     // One byte past the limit is enough for the core to refuse the body.
-    let body = body.map_or(&[][..], |body| &body[..body.len().min(verifier.max_body_bytes().saturating_add(1))]);
-    let request = request.headers(std::iter::from_fn(|| parts.next().zip(parts.next()))).body(body);
+    let body = body.map(|body| &body[..body.len().min(verifier.max_body_bytes().saturating_add(1))]);
+    let request = match (parts.next(), body) {
+        (Some("unknown"), _) => request.unknown_body(),
+        (Some("rebuilt"), Some(body)) => request.rebuilt_body(body),
+        (_, Some(body)) => request.body(body),
+        (_, None) => request,
+    };
+    let request = request.headers(std::iter::from_fn(|| parts.next().zip(parts.next())));
     Ok(earlier.map(|earlier| identity(earlier).cloned()).transpose()?.into_iter().fold(request, Request::admitted))
 }
 
