@@ -49,10 +49,19 @@ new Verifier({ agent_id: {} })
 VERDICTS = "bad_signature\nmlauth\n"
 VERSION = f"doorward {doorward.__version__}\n"
 OUTSIDE = {"PYTHONPATH": ""}
-WITHOUT_RUST = {
-    **OUTSIDE,
-    "PATH": os.pathsep.join(path for path in os.get_exec_path() if not Path(path, "cargo").exists()),
-}
+
+
+@pytest.fixture(scope="module")
+def without_rust(tmp_path_factory):
+    """An environment with every program but Rust's, which may be in the same folder as npm."""
+    folder = tmp_path_factory.mktemp("bin")
+    for path in map(Path, reversed(os.get_exec_path())):
+        for program in path.absolute().glob("*"):
+            if not program.name.startswith(("cargo", "rust")):
+                (folder / program.name).unlink(missing_ok=True)
+                (folder / program.name).symlink_to(program)
+    assert shutil.which("npm", path=folder)
+    return {**OUTSIDE, "PATH": folder}
 
 
 @pytest.fixture(scope="module")
@@ -84,22 +93,22 @@ def new_python(folder):
     return folder / "venv/bin"
 
 
-def check_python(scripts):
-    assert run(scripts / "python", "-c", PYTHON, cwd=scripts, env=WITHOUT_RUST).stdout == VERDICTS
-    assert run(scripts / "doorward", "--version", env=WITHOUT_RUST).stdout == VERSION
+def check_python(scripts, without_rust):
+    assert run(scripts / "python", "-c", PYTHON, cwd=scripts, env=without_rust).stdout == VERDICTS
+    assert run(scripts / "doorward", "--version", env=without_rust).stdout == VERSION
 
 
-def check_node(folder):
-    assert run("node", "--input-type=module", "--eval", NODE, cwd=folder, env=WITHOUT_RUST).stdout == VERDICTS
-    assert run("npx", "--no", "--", "doorward", "--version", cwd=folder, env=WITHOUT_RUST).stdout == VERSION
+def check_node(folder, without_rust):
+    assert run("node", "--input-type=module", "--eval", NODE, cwd=folder, env=without_rust).stdout == VERDICTS
+    assert run("npx", "--no", "--", "doorward", "--version", cwd=folder, env=without_rust).stdout == VERSION
     assert (folder / "node_modules/.bin/doorward").exists()
 
 
-def test_the_wheel(clone, tmp_path):
+def test_the_wheel(clone, tmp_path, without_rust):
     run("maturin", "build", "--release", "--locked", "--out", tmp_path, cwd=clone / "python")
     scripts, [wheel] = new_python(tmp_path), tmp_path.glob("*-abi3-*.whl")
-    run(scripts / "pip", "install", wheel, "pytest", env=WITHOUT_RUST)
-    check_python(scripts)
+    run(scripts / "pip", "install", wheel, "pytest", env=without_rust)
+    check_python(scripts, without_rust)
 
     (tmp_path / "test_it.py").write_text("def test_it(doorward_sandbox):\n    assert doorward_sandbox.config\n")
     assert "1 passed" in run(scripts / "pytest", "test_it.py", cwd=tmp_path, env=OUTSIDE).stdout
@@ -111,17 +120,17 @@ def test_the_wheel(clone, tmp_path):
     )
 
 
-def test_the_sdist(clone, tmp_path):
+def test_the_sdist(clone, tmp_path, without_rust):
     run("maturin", "sdist", "--out", tmp_path, cwd=clone / "python")
     scripts = new_python(tmp_path)
     run(scripts / "pip", "install", "--no-cache-dir", *tmp_path.glob("*.tar.gz"), env=OUTSIDE)
-    check_python(scripts)
+    check_python(scripts, without_rust)
 
 
-def test_pip_from_git(clone, tmp_path):
+def test_pip_from_git(clone, tmp_path, without_rust):
     scripts = new_python(tmp_path)
     as_the_readme_says("pip", clone, tmp_path, PATH=f"{scripts}{os.pathsep}{os.environ['PATH']}")
-    check_python(scripts)
+    check_python(scripts, without_rust)
 
 
 def test_the_stubs_fit_the_module(tmp_path):
@@ -133,14 +142,14 @@ def test_the_stubs_fit_the_module(tmp_path):
     )
 
 
-def test_the_npm_tarball_needs_no_rust(tmp_path):
+def test_the_npm_tarball_needs_no_rust(tmp_path, without_rust):
     run("npm", "pack", "--ignore-scripts", "--pack-destination", tmp_path, cwd=ROOT)
     [tarball] = tmp_path.glob("*.tgz")
     run("publint", "--strict", tarball)
     run("attw", tarball)
     (tmp_path / "package.json").write_text("{}")
-    run("npm", "install", tarball, "@types/express", cwd=tmp_path, env=WITHOUT_RUST)
-    check_node(tmp_path)
+    run("npm", "install", tarball, "@types/express", cwd=tmp_path, env=without_rust)
+    check_node(tmp_path, without_rust)
 
     (tmp_path / "app.mts").write_text(TYPESCRIPT)
     run("tsc", "--strict", "--noEmit", "--module", "nodenext", "--types", "node", "app.mts", cwd=tmp_path)
@@ -148,10 +157,10 @@ def test_the_npm_tarball_needs_no_rust(tmp_path):
     assert "needs Rust" in run("node", "--eval", "require('doorward')", cwd=tmp_path, check=False).stderr
 
 
-def test_npm_from_git(clone, tmp_path):
+def test_npm_from_git(clone, tmp_path, without_rust):
     (tmp_path / "package.json").write_text("{}")
     as_the_readme_says("npm", clone, tmp_path)
-    check_node(tmp_path)
+    check_node(tmp_path, without_rust)
 
 
 @pytest.mark.parametrize("source", ["git", "package"])
