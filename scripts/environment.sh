@@ -7,7 +7,7 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 BUILD=${DOORWARD_BUILD_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/doorward}
 export DOORWARD_BUILD_DIR=$BUILD
 export CARGO_TARGET_DIR=$BUILD/target
-export PATH=$BUILD/bin:$BUILD/venv/bin:$ROOT/node_modules/.bin:$PATH
+export PATH=$BUILD/bin:$BUILD/venv/bin:$ROOT/node_modules/.bin:$PATH:/usr/sbin
 export PYTHONPATH=$ROOT/python PYTHONPYCACHEPREFIX=$BUILD/pycache RUFF_CACHE_DIR=$BUILD/ruff MYPY_CACHE_DIR=$BUILD/mypy
 export PYO3_PYTHON=$BUILD/venv/bin/python PYO3_BUILD_EXTENSION_MODULE=1
 if [[ $OSTYPE == darwin* ]]; then SHARED_LIBRARY=dylib; else SHARED_LIBRARY=so; fi

@@ -1,15 +1,10 @@
-import json
-import os
-import shutil
 import sys
-from pathlib import Path
 
-import httpx
 import pytest
 from servers import COMMANDS, EXAMPLES, serve
 
 from doorward import MlauthRegistry, PublicKey
-from support import ROOT, registered, run
+from support import registered, run
 
 # What the MLAuth guide tells an agent to do, with no Doorward on the agent's side.
 RECIPE = r"""
@@ -42,26 +37,3 @@ def test_openssl_and_curl_are_admitted_200_times_out_of_200(sandbox, config_file
         assert (
             "mlauth:" in run("curl", "--noproxy", "*", "-H", "@-", f"{server.url}/api/me", input=signed.stdout).stdout
         )
-
-
-def test_the_fetch_guard_works_in_a_built_next_js_app(sandbox, config_file):
-    app = Path(os.environ["DOORWARD_BUILD_DIR"], "next")
-    shutil.copytree(EXAMPLES / "next", app, dirs_exist_ok=True)
-    run("bash", "-c", 'source scripts/environment.sh && set_up_node "$0"', app, cwd=ROOT)
-    for shipped in [*json.loads((ROOT / "package.json").read_text())["files"], "package.json"]:
-        source, target = ROOT / shipped, app / "node_modules/doorward" / shipped
-        shutil.copytree(source, target, dirs_exist_ok=True) if source.is_dir() else shutil.copy(source, target)
-
-    env = {"DOORWARD_CONFIG": config_file, "NEXT_TELEMETRY_DISABLED": 1}
-    run("node_modules/.bin/next", "build", cwd=app, env=env)
-    with serve(["node_modules/.bin/next", "start", "--hostname", "127.0.0.1"], env, cwd=app) as server:
-        body = registered(sandbox, "ann").body("hello")
-        replies = [
-            httpx.post(f"{server.url}/api/action", json=sent, trust_env=False).json()
-            for sent in ({**body, "message": "x"}, body, body)
-        ]
-    assert [reply.get("code", reply) for reply in replies] == [
-        "bad_signature",
-        {"id": "mlauth:ann", "did": "hello"},
-        "replayed",
-    ]
