@@ -1,0 +1,118 @@
+"""The second promise: what a release stored opens whole in every later one.
+
+The release wrote each file in `stored`. No private key is kept there: `folders.json` has each key's encoding with the
+numbers taken out, and the tests put in those of a new key.
+"""
+
+import base64
+import json
+import re
+import textwrap
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519
+
+from doorward import AgentIdSigner, MlauthRegistry, MlauthSigner, Policy, PrivateKey, PublicKey, Verifier
+from support import admit, outcome, redis, run
+
+STORED = Path(__file__).parent / "stored"
+RECORDS, FOLDERS = (json.loads((STORED / name).read_text()) for name in ("redis.json", "folders.json"))
+CURVES = {"secp256k1": ec.SECP256K1, "P-256": ec.SECP256R1, "P-384": ec.SECP384R1, "P-521": ec.SECP521R1}
+
+
+@pytest.fixture
+def store(tmp_path):
+    with redis(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def send(sandbox, store, monkeypatch):
+    """Verifies a recorded request under the recorded configuration, at the time when it was signed."""
+    MlauthRegistry(sandbox.url).register(PublicKey.parse(RECORDS["mlauth_public_key"]), "ann")
+    monkeypatch.setenv("REGISTRY", sandbox.url)
+    monkeypatch.setenv("REDIS_URL", f"redis://127.0.0.1:{store.port}")
+    monkeypatch.setenv("JWKS", json.dumps(RECORDS["jwks"]))
+    verifier, route = Verifier.from_file(STORED / "doorward.toml"), Policy(**RECORDS["route_policy"])
+    now = datetime.fromisoformat(RECORDS["now"])
+    return lambda request: outcome(verifier, request["headers"], url="/things", now=now, policy=route)
+
+
+def ask(store, *command):
+    return run("redis-cli", "-p", store.port, *command).stdout.split()
+
+
+@pytest.mark.parametrize("name", RECORDS["requests"])
+def test_redis_records_are_written_as_the_release_wrote_them(store, send, name):
+    request = RECORDS["requests"][name]
+    assert send(request) == "admitted"
+    assert {key: ask(store, "GET", key)[0] for key in ask(store, "KEYS", "*")} == request["records"]
+
+
+@pytest.mark.parametrize("name", RECORDS["requests"])
+def test_the_releases_redis_records_still_count(store, send, name):
+    request = RECORDS["requests"][name]
+    for key in request["records"]:
+        ask(store, "SET", key, 2 if ":rate:" in key else 1, "PX", 60_000)
+    assert send(request) == ("rate_limited" if name == "api_key" else "replayed")
+
+
+def new_key(key_type):
+    """A key from another library: its PEM as the release would have saved it, and its public half."""
+    formats = serialization.PublicFormat
+    if key_type == "Ed25519":
+        key = ed25519.Ed25519PrivateKey.generate()
+        numbers = {"private": key.private_bytes_raw(), "public": key.public_key().public_bytes_raw()}
+    else:
+        key = ec.generate_private_key(CURVES[key_type]())
+        point = key.public_key().public_bytes(serialization.Encoding.X962, formats.UncompressedPoint)
+        numbers = {"private": key.private_numbers().private_value.to_bytes(len(point) // 2, "big"), "public": point}
+    der = bytes.fromhex(FOLDERS["keys"][key_type].format(**{name: raw.hex() for name, raw in numbers.items()}))
+    lines = [
+        "-----BEGIN PRIVATE KEY-----",
+        *textwrap.wrap(base64.b64encode(der).decode(), 64),
+        "-----END PRIVATE KEY-----",
+    ]
+    public = key.public_key().public_bytes(serialization.Encoding.PEM, formats.SubjectPublicKeyInfo)
+    return "".join(f"{line}\n" for line in lines), public.decode()
+
+
+def lay_out(layout, folder, **values):
+    for name, text in FOLDERS[layout].items():
+        written = {key: json.dumps(value)[1:-1] if name.endswith(".json") else value for key, value in values.items()}
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(re.sub(r"<(\w+)>", lambda found, written=written: written[found[1]], text))
+    return folder
+
+
+@pytest.mark.parametrize("key_type", FOLDERS["keys"])
+def test_a_key_file_opens(tmp_path, key_type):
+    private, public = new_key(key_type)
+    (tmp_path / "key.pem").write_text(private)
+    assert PrivateKey.from_file(tmp_path / "key.pem").public_key.to_pem() == public
+
+
+def test_an_mlauth_folder_opens(sandbox, verifier, tmp_path):
+    private, public = new_key("secp256k1")
+    MlauthRegistry(sandbox.url).register(PublicKey.parse(public), "ann")
+    agent = MlauthSigner.load(lay_out("mlauth", tmp_path, private=private, public=public))
+    assert admit(verifier, agent).id == "mlauth:ann"
+
+
+def test_a_rotation_that_the_release_began_is_finished_with_its_key(sandbox, tmp_path):
+    (private, public), (following, following_public) = new_key("secp256k1"), new_key("secp256k1")
+    registry = MlauthRegistry(sandbox.url)
+    registry.register(PublicKey.parse(public), "ann")
+    folder = lay_out("mlauth_in_rotation", tmp_path, private=private, public=public, next=following)
+    assert registry.rotate_saved(folder).key.public_key.to_pem() == following_public
+    assert registry.agent("ann")["identity"]["public_key"] == following_public
+
+
+def test_an_agent_id_folder_opens(verifier, tmp_path):
+    private, public = new_key("Ed25519")
+    fingerprint = PublicKey.parse(public).fingerprint
+    agent = AgentIdSigner.load(lay_out("agent_id", tmp_path, private=private, public=public, fingerprint=fingerprint))
+    assert admit(verifier, agent).id == f"agent_id:{fingerprint}"
