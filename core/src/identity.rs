@@ -8,8 +8,12 @@ use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use crate::settings::{Spelling, from_value};
-use crate::{AuthError, json};
+use crate::errors::auth_error::AuthError;
+use crate::text::json;
+use crate::text::typed_json::{Spelling, from_value};
+
+/// What an id can begin with. A policy may name only these.
+pub(crate) const SCHEMES: [&str; 7] = ["mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth"];
 
 /// An admitted agent. Only a [`Verifier`](crate::Verifier) can make one. Cloning is cheap.
 #[derive(Clone)]

@@ -3,10 +3,13 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::clock::millis;
-use crate::jose::{self, dpop, is_shaped_like_jwt};
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::AuthError;
+use crate::host::clock::millis;
+use crate::jose::dpop;
+use crate::jose::token::{Token, is_shaped_like_jwt, unverified_claims};
+use crate::schemes::mlauth::credential::Credential;
 use crate::schemes::{agent_id, jwt, mlauth};
-use crate::{AuthError, PublicKey};
 
 /// What can be told from a credential alone.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -31,14 +34,14 @@ pub fn inspect(text: &str, key: Option<&PublicKey>, payload: Option<&str>, now_m
     };
     let mut report = Inspection::default();
     let outcome = if text.starts_with('{') {
-        mlauth::Credential::from_body(text.as_bytes()).and_then(|(credential, message)| {
+        Credential::from_body(text.as_bytes()).and_then(|(credential, message)| {
             let payload = payload.map_or(message, |payload| Ok(payload.to_owned()))?;
             report.mlauth(&credential, key, Some(&payload), now_ms)
         })
     } else if let Some(dumbname) = header("X-Mlauth-Dumbname") {
         let [timestamp, signature] =
             ["X-Mlauth-Timestamp", "X-Mlauth-Signature"].map(|name| header(name).unwrap_or_default().into());
-        report.mlauth(&mlauth::Credential { dumbname: dumbname.into(), timestamp, signature }, key, payload, now_ms)
+        report.mlauth(&Credential { dumbname: dumbname.into(), timestamp, signature }, key, payload, now_ms)
     } else {
         let value = ["Authorization", "X-Moltbook-Identity", "DPoP"].into_iter().find_map(header).unwrap_or(text);
         match value.split_whitespace().last().unwrap_or_default() {
@@ -56,7 +59,7 @@ pub fn inspect(text: &str, key: Option<&PublicKey>, payload: Option<&str>, now_m
 impl Inspection {
     fn mlauth(
         &mut self,
-        credential: &mlauth::Credential,
+        credential: &Credential,
         key: Option<&PublicKey>,
         payload: Option<&str>,
         now_ms: i64,
@@ -75,7 +78,7 @@ impl Inspection {
 
     fn agent_id(&mut self, text: &str, now_ms: i64) -> Result<(), AuthError> {
         self.scheme = Some(agent_id::NAME);
-        let token = agent_id::Token::decode(text)?;
+        let token = agent_id::token::Token::decode(text)?;
         self.fields = token.signed.clone();
         self.unchecked
             .extend(token.details.owner.as_ref().map(|_| "the owner, whom only a verified proof vouches for".into()));
@@ -88,8 +91,8 @@ impl Inspection {
 
     fn jwt(&mut self, text: &str, key: Option<&PublicKey>, now_ms: i64) -> Result<(), AuthError> {
         self.scheme = Some(jwt::NAME);
-        self.fields = json!({ "claims": jose::unverified_claims(text) });
-        let token = jose::Token::parse(text)?;
+        self.fields = json!({ "claims": unverified_claims(text) });
+        let token = Token::parse(text)?;
         self.fields["header"] = token.header.clone().into();
         if token.is_typed(dpop::TYPE) {
             self.unchecked.push("whether this DPoP proof fits its request, its token and the time".into());

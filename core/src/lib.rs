@@ -17,62 +17,75 @@
 //! ```
 #![forbid(unsafe_code)]
 
-mod auth_error;
-mod clock;
-mod config;
-mod context;
-mod crypto;
-mod encoding;
-mod environment;
-mod error;
-mod files;
-mod identity;
-mod inspect;
-mod jose;
-mod json;
-pub mod mlm;
-mod net;
-mod policy;
-mod process;
-mod request;
-mod schemes;
-mod secret;
-mod settings;
-mod signing;
-mod store;
-mod target;
-mod verifier;
-mod workers;
+// A module imports only from those above it, which tests/test_layout.py checks.
 
-pub use auth_error::{AuthCode, AuthError};
-pub use clock::{Clock, SystemClock};
-pub use config::{Config, LimitsConfig};
-pub use crypto::{Algorithm, DeviceKey, KeyType, PrivateKey, PublicKey, SigningKey};
-pub use error::{Error, ErrorKind};
+mod errors;
+
+mod secret;
+mod text;
+
+mod host;
+mod key_environment;
+mod signing;
+
+mod crypto;
+mod identity;
+mod net;
+mod store;
+
+mod policy;
+
+mod request;
+
+mod jose;
+
+pub mod mlm;
+mod schemes;
+
+mod config;
+mod inspect;
+
+mod verifier;
+
+pub use config::Config;
+pub use crypto::algorithm::{Algorithm, KeyType};
+pub use crypto::private_key::PrivateKey;
+pub use crypto::public_key::PublicKey;
+pub use crypto::signing_key::{DeviceKey, SigningKey};
+pub use errors::auth_error::{AuthCode, AuthError};
+pub use errors::error::{Error, ErrorKind};
+pub use host::clock::{Clock, SystemClock};
+pub use host::workers::Wait;
 pub use identity::Identity;
 pub use inspect::{Inspection, inspect};
-pub use jose::{KeySet, KeySetReport, KeySetsConfig, SkippedKey};
-pub use json::canonical_json;
-pub use net::{HttpConfig, HttpRequest, HttpResponse, Quota, Transport, TransportError};
+pub use jose::key_set::{KeySet, SkippedKey};
+pub use jose::key_source::{KeySetReport, KeySetsConfig};
+pub use net::HttpConfig;
+pub use net::quota::Quota;
+pub use net::transport::{HttpRequest, HttpResponse, Transport, TransportError};
 pub use policy::{Policy, PolicyConfig, RateLimit};
 pub use request::Request;
+pub use request::limits::LimitsConfig;
 pub use request::spelling::Rewrite;
 pub use schemes::{Document, Entrance, agent_id, api_key, auth_md, jwt, mlauth, moltbook, web_bot_auth};
 pub use secret::Secret;
 pub use signing::{Headers, RequestSigner, StaticCredential};
 pub use store::StoreConfig;
-pub use verifier::{Attempt, Counters, Decision, Needs, Pending, Verifier, VerifierBuilder, Wait};
+pub use text::json::canonical_json;
+pub use verifier::builder::VerifierBuilder;
+pub use verifier::decision::{Counters, Decision};
+pub use verifier::{Attempt, Needs, Pending, Verifier};
 
 /// What the language bindings share with the core. Not covered by the stability promise.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::clock::{format_rfc3339, parse_rfc3339};
     pub use crate::crypto::random_hex;
-    pub use crate::encoding::decode_text;
-    pub use crate::jose::unverified_claims;
-    pub use crate::json::number;
-    pub use crate::net::is_loopback;
-    pub use crate::process::lock;
-    pub use crate::settings::{Spelling, from_value};
-    pub use crate::workers::Workers;
+    pub use crate::host::clock::{format_rfc3339, parse_rfc3339};
+    pub use crate::host::process::lock;
+    pub use crate::host::workers::Workers;
+    pub use crate::jose::token::unverified_claims;
+    pub use crate::net::address::is_loopback;
+    pub use crate::text::encoding::decode_text;
+    pub use crate::text::json::number;
+    pub use crate::text::typed_json::{Spelling, from_value};
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use crate::encoding::quoted;
-use crate::identity::{Facts, Owner};
-use crate::schemes::NAMES;
-use crate::{AuthCode, AuthError, Error};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::identity::{Facts, Owner, SCHEMES};
+use crate::text::encoding::quoted;
 
 /// The rules of a [`Policy`]. All are optional, and all must hold.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -74,8 +74,8 @@ struct Rules {
 impl Policy {
     /// Refuses rules that could never match, since a mistyped `deny` would let its agent in.
     pub fn new(config: PolicyConfig) -> Result<Self, Error> {
-        if let Some(unknown) = config.schemes.iter().flatten().find(|name| !NAMES.contains(&name.as_str())) {
-            return Err(Error::config(format!("schemes: {} is not one of {}", quoted(unknown), NAMES.join(", "))));
+        if let Some(unknown) = config.schemes.iter().flatten().find(|name| !SCHEMES.contains(&name.as_str())) {
+            return Err(Error::config(format!("schemes: {} is not one of {}", quoted(unknown), SCHEMES.join(", "))));
         }
         if config.rate_limit.as_ref().is_some_and(|limit| limit.requests == 0 || limit.per_secs == 0) {
             return Err(Error::config("rate_limit: the requests and the seconds must each be at least 1"));
@@ -166,7 +166,7 @@ impl Lists {
             Some(("jwt", rest)) if !rest.contains('#') => {
                 Err(format!("{} must read jwt:<issuer>#<subject>", quoted(id)))
             }
-            Some((scheme, _)) if NAMES.contains(&scheme) => Ok(id.to_owned()),
+            Some((scheme, _)) if SCHEMES.contains(&scheme) => Ok(id.to_owned()),
             _ => Err(format!("{} must begin with its scheme, as in \"mlauth:some-name\"", quoted(id))),
         };
         ids.iter().map(|id| check(id.trim()).map_err(Error::config)).collect()

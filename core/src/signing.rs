@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use crate::encoding::header_value;
-use crate::{Error, Secret};
+use crate::errors::error::Error;
+use crate::secret::Secret;
+use crate::text::encoding::header_value;
 
 /// Header names and values.
 pub type Headers = Vec<(String, String)>;

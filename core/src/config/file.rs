@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
-use crate::encoding::decode_text;
-use crate::{Error, json};
+use crate::errors::error::Error;
+use crate::text::encoding::decode_text;
+use crate::text::json;
 
 pub(super) fn parse(contents: &[u8]) -> Result<Value, Error> {
     let text = decode_text(contents).map_err(Error::config)?;

@@ -7,9 +7,15 @@ use std::path::Path;
 use serde::Deserialize;
 use serde_json::Value;
 
+use crate::errors::error::Error;
+use crate::host::files;
+use crate::jose::key_source::KeySetsConfig;
+use crate::net::HttpConfig;
+use crate::policy::PolicyConfig;
+use crate::request::limits::LimitsConfig;
 use crate::schemes::{agent_id, api_key, auth_md, jwt, mlauth, moltbook, web_bot_auth};
-use crate::settings::{self, Spelling};
-use crate::{Error, HttpConfig, KeySetsConfig, PolicyConfig, StoreConfig, files};
+use crate::store::StoreConfig;
+use crate::text::typed_json::{Spelling, from_value};
 
 /// What a [`Verifier`](crate::Verifier) admits. A section turns its scheme on.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -46,23 +52,6 @@ pub struct Config {
     pub http: HttpConfig,
 }
 
-/// The most that is read from a request. Anything larger is refused with 413.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct LimitsConfig {
-    /// For each header that holds a credential.
-    pub max_header_bytes: usize,
-    /// For a body that has to be read.
-    pub max_body_bytes: usize,
-}
-
-impl Default for LimitsConfig {
-    fn default() -> Self {
-        Self { max_header_bytes: 64 << 10, max_body_bytes: 1 << 20 }
-    }
-}
-
 impl Config {
     /// Reads a TOML or JSON file, in which `"${NAME}"` stands for an environment variable.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -77,6 +66,6 @@ impl Config {
 
     /// Reads settings that are already JSON. The environment is not consulted.
     pub fn from_json(settings: &Value) -> Result<Self, Error> {
-        settings::from_value(settings, "", Spelling::Snake)
+        from_value(settings, "", Spelling::Snake)
     }
 }

@@ -6,8 +6,8 @@ use std::str::FromStr;
 use aws_lc_rs::signature::{self as aws, EcdsaSigningAlgorithm, RsaEncoding, VerificationAlgorithm};
 use pkcs8::{AlgorithmIdentifierRef, ObjectIdentifier};
 
-use crate::Error;
-use crate::encoding::quoted;
+use crate::errors::error::Error;
+use crate::text::encoding::quoted;
 
 const EC: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.10045.2.1");
 const RSA: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.1.1");

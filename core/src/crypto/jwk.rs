@@ -4,10 +4,10 @@ use pkcs8::der::asn1::UintRef;
 use pkcs8::der::{Decode, Encode};
 use zeroize::Zeroizing;
 
-use super::KeyType;
-use crate::Error;
-use crate::encoding::{base64url, decode_any_base64, quoted};
-use crate::json::{self, Object};
+use super::algorithm::KeyType;
+use crate::errors::error::Error;
+use crate::text::encoding::{base64url, decode_any_base64, quoted};
+use crate::text::json::{self, Object};
 
 /// In the order of PKCS#1's `RSAPrivateKey`, after its version.
 const RSA_MEMBERS: [&str; 8] = ["n", "e", "d", "p", "q", "dp", "dq", "qi"];

@@ -9,9 +9,9 @@ use pkcs8::der::asn1::{AnyRef, OctetStringRef, UintRef};
 use pkcs8::{AlgorithmIdentifierRef, PrivateKeyInfoRef, SubjectPublicKeyInfoRef};
 use zeroize::Zeroizing;
 
-use crate::Error;
-use crate::encoding::{decode_any_base64, decode_text, quoted};
-use crate::json::{self, Object};
+use crate::errors::error::Error;
+use crate::text::encoding::{decode_any_base64, decode_text, quoted};
+use crate::text::json::{self, Object};
 
 /// An 8192-bit RSA key as a UTF-16 JWK is a fifth of this.
 const MAX_KEY_BYTES: usize = 64 << 10;

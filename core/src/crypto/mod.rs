@@ -1,21 +1,15 @@
 //! Keys and signatures. libsecp256k1 does the arithmetic for secp256k1, and AWS-LC for all else.
 
-mod algorithm;
+pub(crate) mod algorithm;
 mod jwk;
-mod key_file;
-mod private_key;
-mod public_key;
-mod signing_key;
+pub(crate) mod key_file;
+pub(crate) mod private_key;
+pub(crate) mod public_key;
+pub(crate) mod signing_key;
 
 use sha2::{Digest, Sha256};
 
-pub use algorithm::{Algorithm, KeyType};
-pub(crate) use key_file::has_private_part;
-pub use private_key::PrivateKey;
-pub use public_key::PublicKey;
-pub use signing_key::{DeviceKey, SigningKey};
-
-use crate::Error;
+use crate::errors::error::Error;
 
 pub(crate) fn sha256(bytes: impl AsRef<[u8]>) -> [u8; 32] {
     Sha256::digest(bytes).into()

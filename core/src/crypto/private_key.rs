@@ -15,11 +15,13 @@ use secp256k1::{Message, SecretKey, ecdsa};
 use serde_json::Value;
 use zeroize::Zeroizing;
 
+use super::algorithm::{Algorithm, KeyType};
 use super::key_file::{self, KeyFile, Structure};
-use super::public_key::refuse_odd_size;
-use super::{Algorithm, KeyType, PublicKey, jwk, random, sha256};
-use crate::json::Object;
-use crate::{Error, files};
+use super::public_key::{PublicKey, refuse_odd_size};
+use super::{jwk, random, sha256};
+use crate::errors::error::Error;
+use crate::host::files;
+use crate::text::json::Object;
 
 /// A private key. Cloning is cheap, and the secret leaves only through the `export` methods.
 #[derive(Clone)]

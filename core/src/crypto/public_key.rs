@@ -13,11 +13,15 @@ use pkcs8::der::{Decode, Encode};
 use secp256k1::{Message, ecdsa};
 use serde_json::Value;
 
+use super::algorithm::{Algorithm, KeyType};
 use super::key_file::{self, KeyFile, Structure};
-use super::{Algorithm, KeyType, PrivateKey, jwk, sha256};
-use crate::encoding::base64url;
-use crate::json::{self, Object};
-use crate::{AuthCode, AuthError, Error, files};
+use super::private_key::PrivateKey;
+use super::{jwk, sha256};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::files;
+use crate::text::encoding::base64url;
+use crate::text::json::{self, Object};
 
 /// A public key. Cloning is cheap.
 #[derive(Clone)]

@@ -3,8 +3,10 @@
 use pkcs8::der::Decode;
 use pkcs8::der::asn1::UintRef;
 
-use super::{Algorithm, PrivateKey, PublicKey};
-use crate::Error;
+use super::algorithm::Algorithm;
+use super::private_key::PrivateKey;
+use super::public_key::PublicKey;
+use crate::errors::error::Error;
 
 /// A key that signs JWTs and DPoP proofs.
 pub trait SigningKey: Send + Sync {

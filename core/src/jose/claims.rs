@@ -2,10 +2,11 @@
 
 use serde_json::Value;
 
-use super::Token;
-use crate::clock::ceil_secs;
-use crate::encoding::quoted;
-use crate::{AuthCode, AuthError, json};
+use super::token::Token;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::host::clock::ceil_secs;
+use crate::text::encoding::quoted;
+use crate::text::json;
 
 /// When a token is good, with the allowed skew already added at both ends.
 #[derive(Clone, Copy)]

@@ -3,16 +3,22 @@
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
-use super::Token;
-use crate::clock::check_age;
-use crate::context::Context;
+use super::token::{self, Token};
+use crate::crypto::algorithm::Algorithm;
+use crate::crypto::public_key::PublicKey;
+use crate::crypto::signing_key::SigningKey;
 use crate::crypto::{random_hex, sha256};
-use crate::encoding::{base64url, quoted};
-use crate::net::Stop;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock, check_age};
+use crate::net::access::Stop;
+use crate::request::called_url::CalledUrl;
+use crate::request::context::Context;
 use crate::request::spelling::{Fate, unknown_url};
+use crate::signing::Headers;
 use crate::store::{self, SingleUse};
-use crate::target::Target;
-use crate::{Algorithm, AuthCode, AuthError, Clock, Error, Headers, PublicKey, SigningKey, SystemClock, json};
+use crate::text::encoding::{base64url, quoted};
+use crate::text::json;
 
 /// How far from now a proof's `iat` may be.
 #[derive(Clone, Copy)]
@@ -80,7 +86,7 @@ pub(crate) fn sign(
     let mut claims = json!({
         "jti": random_hex()?,
         "htm": method.to_ascii_uppercase(),
-        "htu": Target::absolute(url)?.resource(),
+        "htu": CalledUrl::absolute(url)?.resource(),
         "iat": SystemClock.now_ms() / 1000,
     });
     if let Some(access_token) = access_token {
@@ -90,7 +96,7 @@ pub(crate) fn sign(
         claims["nonce"] = nonce.into();
     }
     let header = json!({ "typ": TYPE, "jwk": key.public_key().to_jwk() });
-    super::sign(key, key.public_key().key_type().algorithm(), header, &claims)
+    token::sign(key, key.public_key().key_type().algorithm(), header, &claims)
 }
 
 pub(crate) fn headers(key: &dyn SigningKey, method: &str, url: &str, access_token: &str) -> Result<Headers, Error> {
@@ -143,24 +149,24 @@ fn check(
 /// Escapes are undone within each segment. Dot segments are resolved in the claim, since Alien's signer leaves them
 /// in. They are never resolved in the request, since a router may take them as they are.
 fn check_url(htu: &str, context: &Context<'_>) -> Result<(), AuthError> {
-    let (claimed, target) = (Target::parse(htu), context.target());
+    let (claimed, called) = (CalledUrl::parse(htu), context.called_url());
     let claimed_path = segments(&claimed.path);
-    let is_claimed = |actual: &Target| {
+    let is_claimed = |actual: &CalledUrl| {
         let path = segments(&actual.path);
         path == claimed_path || path == without_dots(&claimed_path)
     };
-    if claimed.origin.is_some() && claimed.origin == target.origin {
-        if is_claimed(&target) || context.direct_target().as_ref().is_some_and(is_claimed) {
+    if claimed.origin.is_some() && claimed.origin == called.origin {
+        if is_claimed(&called) || context.direct_url().as_ref().is_some_and(is_claimed) {
             return Ok(());
         }
         // A host that decodes the path turns `%2F` into a slash.
-        let path = segments(&target.path);
+        let path = segments(&called.path);
         let differs_in_slashes = claimed_path.len() < path.len() && claimed_path.join(&b'/') == path.join(&b'/');
         if differs_in_slashes && context.url_fates().0 == Fate::Decoded {
             return Err(unknown_url());
         }
     }
-    let message = match target.resource() {
+    let message = match called.resource() {
         Some(resource) => format!("its htu must be {}", quoted(&resource)),
         None => "this request has no host to compare its htu with".to_owned(),
     };
@@ -201,7 +207,7 @@ fn challenged(error: AuthError, code: &str) -> AuthError {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::jose::unverified_claims;
+    use crate::jose::token::unverified_claims;
 
     /// The examples' access token is no JWT, so they cannot go through a verifier.
     #[test]

@@ -3,12 +3,15 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::Token;
-use crate::clock::unix_moment;
-use crate::crypto::has_private_part;
-use crate::encoding::{decode_text, quoted};
-use crate::json::{self, Object};
-use crate::{Algorithm, AuthCode, AuthError, Error, PublicKey};
+use super::token::Token;
+use crate::crypto::algorithm::Algorithm;
+use crate::crypto::key_file::has_private_part;
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::unix_moment;
+use crate::text::encoding::{decode_text, quoted};
+use crate::text::json::{self, Object};
 
 /// Ten times the largest set that a real provider publishes.
 const MAX_KEYS: usize = 256;

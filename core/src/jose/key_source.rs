@@ -5,11 +5,17 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Key, KeySet, SkippedKey, Token};
-use crate::clock::millis;
-use crate::encoding::quoted;
-use crate::net::{Access, Call, Fetched, Http, RemoteCache, Reply, Service, Stop, base_url, fetchable_url, linked_url};
-use crate::{AuthCode, AuthError, Error};
+use super::key_set::{Key, KeySet, SkippedKey};
+use super::token::Token;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::millis;
+use crate::net::access::{Access, Stop};
+use crate::net::address::{base_url, fetchable_url, linked_url};
+use crate::net::cache::{Fetched, RemoteCache};
+use crate::net::reply::Reply;
+use crate::net::service::{Call, Http, Service};
+use crate::text::encoding::quoted;
 
 /// How long fetched key sets are kept.
 #[derive(Clone, Debug, Deserialize)]

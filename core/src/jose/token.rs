@@ -2,9 +2,13 @@
 
 use serde_json::Value;
 
-use crate::encoding::{base64url, decode_base64url, quoted};
-use crate::json::{self, Object};
-use crate::{Algorithm, AuthCode, AuthError, Error, PublicKey, SigningKey};
+use crate::crypto::algorithm::Algorithm;
+use crate::crypto::public_key::PublicKey;
+use crate::crypto::signing_key::SigningKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::text::encoding::{base64url, decode_base64url, quoted};
+use crate::text::json::{self, Object};
 
 /// A JWT that is well formed. Nothing in it is to be believed until its signature is checked.
 pub(crate) struct Token<'a> {

@@ -5,12 +5,19 @@ use std::fmt;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::{Provider, Tokens, Validation};
-use crate::encoding::quoted;
-use crate::environment::Environment;
-use crate::net::{Call, Reply, Service, base_url};
+use super::provider::Provider;
+use super::{Tokens, Validation};
+use crate::errors::error::{Error, ErrorKind};
+use crate::key_environment::Environment;
+use crate::net::HttpConfig;
+use crate::net::address::base_url;
+use crate::net::quota::Quota;
+use crate::net::reply::Reply;
+use crate::net::service::{Call, Service};
+use crate::secret::Secret;
 use crate::signing::API_KEY_HEADER;
-use crate::{Error, ErrorKind, HttpConfig, Quota, Secret, json};
+use crate::text::encoding::quoted;
+use crate::text::json;
 
 const SERVICE: &str = "MLM Platform";
 const DEFAULT_BASE_URL: &str = "https://app.mlm-platform.com";

@@ -8,8 +8,8 @@ pub use client::{Client, ClientConfig};
 pub use provider::Provider;
 pub use session::Session;
 
-use crate::Secret;
-use crate::net::replies;
+use crate::net::reply::replies;
+use crate::secret::Secret;
 
 replies! {
     /// A user's tokens. A refresh leaves out what only an exchange knows.

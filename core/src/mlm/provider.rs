@@ -4,7 +4,8 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use url::Url;
 
-use crate::{Error, json};
+use crate::errors::error::Error;
+use crate::text::json;
 
 /// An external auth provider. Of its names on the wire, only `provider_id` and `auto_create_users` are confirmed.
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -3,10 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Client, Tokens};
-use crate::clock::millis;
-use crate::net::{Lease, Renewing};
-use crate::{Error, ErrorKind, Headers, RequestSigner, StaticCredential};
+use super::Tokens;
+use super::client::Client;
+use crate::errors::error::{Error, ErrorKind};
+use crate::host::clock::millis;
+use crate::net::renewing::{Lease, Renewing};
+use crate::signing::{Headers, RequestSigner, StaticCredential};
 
 /// The platform publishes no lifetime, so a reply without one is given a short one.
 const ASSUMED_LIFETIME_SECS: u32 = 300;

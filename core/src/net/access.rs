@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::AuthError;
+use crate::errors::auth_error::AuthError;
 
 /// When a verification takes place, and whether it may wait for the network.
 pub(crate) struct Access {

@@ -2,7 +2,7 @@
 
 use url::{Host, Url};
 
-use crate::Error;
+use crate::errors::error::Error;
 
 /// HTTPS, or HTTP that never leaves the machine. No message quotes the URL, which may hold a password.
 pub(crate) fn fetchable_url(text: &str) -> Result<Url, Error> {

@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use quick_cache::sync::Cache;
 
-use super::{Access, Stop};
-use crate::AuthError;
-use crate::clock::ceil_secs;
-use crate::process::{PerProcess, lock};
+use super::access::{Access, Stop};
+use crate::errors::auth_error::AuthError;
+use crate::host::clock::ceil_secs;
+use crate::host::process::{PerProcess, lock};
 
 /// Short, because an agent that has just registered must soon get in.
 const REFUSAL_MS: i64 = 5000;

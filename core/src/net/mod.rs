@@ -1,28 +1,18 @@
 //! Calls to hosted services, and the cache of what they answer.
 
-mod access;
-mod address;
-mod cache;
-mod quota;
-mod renewing;
-mod reply;
-mod service;
-mod transport;
+pub(crate) mod access;
+pub(crate) mod address;
+pub(crate) mod cache;
+pub(crate) mod quota;
+pub(crate) mod renewing;
+pub(crate) mod reply;
+pub(crate) mod service;
+pub(crate) mod transport;
 mod ureq_transport;
 
 use std::path::PathBuf;
 
 use serde::Deserialize;
-
-pub(crate) use access::{Access, Stop};
-pub use address::is_loopback;
-pub(crate) use address::{base_url, fetchable_url, linked_url};
-pub(crate) use cache::{Cached, Fetched, RemoteCache};
-pub use quota::Quota;
-pub(crate) use renewing::{Lease, Renewing};
-pub(crate) use reply::{Reply, replies};
-pub(crate) use service::{Call, Http, Service};
-pub use transport::{HttpRequest, HttpResponse, Transport, TransportError};
 
 /// How hosted services are called.
 #[derive(Clone, Debug, Deserialize)]

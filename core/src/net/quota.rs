@@ -5,8 +5,8 @@ use std::time::UNIX_EPOCH;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::HttpResponse;
-use crate::clock::{ceil_secs, parse_moment};
+use super::transport::HttpResponse;
+use crate::host::clock::{ceil_secs, parse_moment};
 
 /// A reply's `X-RateLimit-*` headers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]

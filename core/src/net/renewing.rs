@@ -2,8 +2,9 @@
 
 use std::sync::Mutex;
 
-use crate::process::lock;
-use crate::{Clock, Error, SystemClock};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::host::process::lock;
 
 /// Renewal begins this long before the end, or half way through a shorter life.
 const MARGIN_MS: i64 = 60_000;

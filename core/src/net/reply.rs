@@ -3,10 +3,13 @@
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::quota::retry_after_secs;
-use super::{HttpResponse, Quota};
-use crate::settings::{self, Spelling};
-use crate::{Clock, Error, Secret, SystemClock, json};
+use super::quota::{Quota, retry_after_secs};
+use super::transport::HttpResponse;
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::secret::Secret;
+use crate::text::json;
+use crate::text::typed_json::{Spelling, from_value};
 
 /// Declares the types of a vendor's replies. Their fields carry the vendor's names and meanings.
 macro_rules! replies {
@@ -64,7 +67,7 @@ impl Reply {
         if !part.is_object() {
             return Err(self.nonsense("a JSON object is missing"));
         }
-        settings::from_value(part, "", Spelling::Vendor).map_err(|error| self.nonsense(error.message()))
+        from_value(part, "", Spelling::Vendor).map_err(|error| self.nonsense(error.message()))
     }
 
     pub(crate) fn nonsense(&self, why: &str) -> Error {

@@ -6,11 +6,16 @@ use std::time::{Duration, Instant};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::HttpConfig;
+use super::quota::Quota;
+use super::reply::Reply;
+use super::transport::{HttpRequest, Transport, TransportError};
 use super::ureq_transport::UreqTransport;
-use super::{HttpConfig, HttpRequest, Quota, Reply, Transport, TransportError};
-use crate::encoding::header_value;
-use crate::process::lock;
-use crate::{Error, Secret, crypto};
+use crate::crypto;
+use crate::errors::error::Error;
+use crate::host::process::lock;
+use crate::secret::Secret;
+use crate::text::encoding::header_value;
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
 

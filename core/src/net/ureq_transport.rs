@@ -11,9 +11,10 @@ use ureq::{Agent, Proxy, http};
 use url::Url;
 
 use super::address::is_loopback;
-use super::{HttpRequest, HttpResponse, Transport, TransportError};
-use crate::process::PerProcess;
-use crate::{Error, files};
+use super::transport::{HttpRequest, HttpResponse, Transport, TransportError};
+use crate::errors::error::Error;
+use crate::host::files;
+use crate::host::process::PerProcess;
 
 pub(super) struct UreqTransport {
     extra_roots: Vec<Certificate<'static>>,

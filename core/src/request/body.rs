@@ -1,7 +1,7 @@
 //! What is known of a request's body. A body that could not be seen is unknown, never empty.
 
 use super::Request;
-use crate::{AuthCode, AuthError};
+use crate::errors::auth_error::{AuthCode, AuthError};
 
 /// The headers that say that a body follows.
 pub(crate) const FRAMING_HEADERS: [&str; 2] = ["content-length", "transfer-encoding"];

@@ -1,14 +1,17 @@
 //! An HTTP request, as a service hands it over.
 
 pub(crate) mod body;
+pub(crate) mod called_url;
+pub(crate) mod context;
+pub(crate) mod limits;
 pub(crate) mod spelling;
 
 use std::fmt;
 
-use body::Given;
-use spelling::Rewrite;
-
-use crate::{Identity, Policy};
+use self::body::Given;
+use self::spelling::Rewrite;
+use crate::identity::Identity;
+use crate::policy::Policy;
 
 /// The parts of an HTTP request that can hold a credential or be covered by one.
 #[derive(Clone)]

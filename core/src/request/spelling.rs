@@ -5,8 +5,8 @@
 
 use percent_encoding::percent_encode_byte;
 
-use crate::target::Target;
-use crate::{AuthCode, AuthError};
+use super::called_url::CalledUrl;
+use crate::errors::auth_error::{AuthCode, AuthError};
 
 /// Each costs a signature check, so this bounds a forged request to under 2 ms.
 const MAX_SPELLINGS: usize = 32;
@@ -64,27 +64,27 @@ impl Rewrite {
 ///
 /// `None` means that the agent signed none of them. The error means that it may have signed one that is lost.
 pub(crate) fn search(
-    given: &Target,
+    given: &CalledUrl,
     (path_fate, query_fate): (Fate, Fate),
     covered: Covered,
-    fits: impl Fn(&Target) -> bool,
-) -> Result<Option<Target>, AuthError> {
+    fits: impl Fn(&CalledUrl) -> bool,
+) -> Result<Option<CalledUrl>, AuthError> {
     let query = given.query.as_deref().unwrap_or_default();
     let paths = paths(&given.path, if covered.path { path_fate } else { Fate::Kept });
     let queries = queries(query, if covered.query { query_fate } else { Fate::Kept });
-    let target = |path: &str, query: &str| Target {
+    let called = |path: &str, query: &str| CalledUrl {
         origin: given.origin.clone(),
         path: path.to_owned(),
         query: given.query.as_ref().map(|_| query.to_owned()),
     };
-    let all = queries.texts.iter().flat_map(|query| paths.texts.iter().map(|path| target(path, query)));
+    let all = queries.texts.iter().flat_map(|query| paths.texts.iter().map(|path| called(path, query)));
     if let Some(found) = all.take(MAX_SPELLINGS).skip(1).find(&fits) {
         return Ok(Some(found));
     }
 
     let is_complete = paths.are_all && queries.are_all && paths.texts.len() * queries.texts.len() <= MAX_SPELLINGS;
     let hides_slashes = covered.path && path_fate == Fate::Decoded;
-    if !is_complete || hides_slashes && with_escaped_slashes(&given.path).any(|path| fits(&target(&path, query))) {
+    if !is_complete || hides_slashes && with_escaped_slashes(&given.path).any(|path| fits(&called(&path, query))) {
         return Err(unknown_url());
     }
     Ok(None)
@@ -287,11 +287,11 @@ mod tests {
     const TEXT: &str = "([a1/'@+=&~{]|%2F|%27|%40|%20|%2B|%26|%3D|%25|%C3%BC|%){0,6}";
 
     /// What a route reads: the decoded segments, and each name's values in their order.
-    fn meaning(target: &Target) -> (Vec<Vec<u8>>, Vec<(String, String)>) {
-        let query = target.query.as_deref().unwrap_or_default();
+    fn meaning(called: &CalledUrl) -> (Vec<Vec<u8>>, Vec<(String, String)>) {
+        let query = called.query.as_deref().unwrap_or_default();
         let mut pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
         pairs.sort_by(|a, b| a.0.cmp(&b.0));
-        (target.path.split('/').map(|segment| percent_decode_str(segment).collect()).collect(), pairs)
+        (called.path.split('/').map(|segment| percent_decode_str(segment).collect()).collect(), pairs)
     }
 
     proptest! {
@@ -301,12 +301,12 @@ mod tests {
 
         #[test]
         fn only_a_spelling_with_the_same_meaning_is_admitted(path in TEXT, query in TEXT) {
-            let given = Target::parse(&format!("https://api.example.test/{path}?{query}"));
+            let given = CalledUrl::parse(&format!("https://api.example.test/{path}?{query}"));
             for rewrite in [Rewrite::Escaped, Rewrite::PathDecoded, Rewrite::QueryDecoded, Rewrite::Decoded] {
                 let tried = RefCell::new(0);
-                let differs = |target: &Target| {
+                let differs = |called: &CalledUrl| {
                     *tried.borrow_mut() += 1;
-                    meaning(target) != meaning(&given)
+                    meaning(called) != meaning(&given)
                 };
                 prop_assert!(!matches!(search(&given, rewrite.fates(), BOTH, differs), Ok(Some(_))));
                 prop_assert!(tried.into_inner() < MAX_SPELLINGS + 2 * MAX_FREE_CHOICES);
@@ -316,8 +316,8 @@ mod tests {
         #[test]
         fn an_agent_is_never_blamed_for_what_a_parser_escaped(path in TEXT, query in TEXT) {
             let sent = format!("https://api.example.test/{path}?{query}");
-            let (sent, given) = (Target::parse(&sent), Target::parse(Url::parse(&sent).unwrap().as_str()));
-            let found = search(&given, Rewrite::Escaped.fates(), BOTH, |target| *target == sent);
+            let (sent, given) = (CalledUrl::parse(&sent), CalledUrl::parse(Url::parse(&sent).unwrap().as_str()));
+            let found = search(&given, Rewrite::Escaped.fates(), BOTH, |called| *called == sent);
             prop_assert!(sent == given || !matches!(found, Ok(None)));
         }
     }

@@ -12,40 +12,13 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use crate::context::Context;
+use crate::errors::auth_error::AuthError;
 use crate::identity::Facts;
-use crate::jose::{KeySource, KeySources};
-use crate::net::{Http, Stop};
+use crate::jose::key_source::KeySource;
+use crate::net::access::Stop;
+use crate::request::context::Context;
+use crate::signing::Headers;
 use crate::store::SingleUse;
-use crate::{AuthError, Config, Error, Headers};
-
-pub(crate) const NAMES: [&str; 7] =
-    [mlauth::NAME, agent_id::NAME, jwt::NAME, moltbook::NAME, auth_md::NAME, api_key::NAME, web_bot_auth::NAME];
-
-/// The schemes that the configuration turns on.
-pub(crate) fn configured(config: &Config, http: &Http) -> Result<Vec<Box<dyn Scheme>>, Error> {
-    fn on<C, S: Scheme + 'static>(
-        section: &str,
-        config: Option<C>,
-        make: impl FnOnce(C) -> Result<S, Error>,
-    ) -> Option<Result<Box<dyn Scheme>, Error>> {
-        Some(make(config?).map(|scheme| Box::new(scheme) as _).map_err(|error| error.into_config().within(section)))
-    }
-    fn any<C>(entries: &[C]) -> Option<&[C]> {
-        (!entries.is_empty()).then_some(entries)
-    }
-    let keys = KeySources::new(&config.key_sets, http).map_err(|error| error.within("key_sets"))?;
-    let schemes = [
-        on("mlauth", config.mlauth.as_ref(), |section| mlauth::Mlauth::new(section, http)),
-        on("agent_id", config.agent_id.as_ref(), |section| agent_id::AgentId::new(section, &keys)),
-        on("jwt", any(&config.jwt), |entries| jwt::Jwt::new(entries, &keys)),
-        on("moltbook", config.moltbook.as_ref(), |section| moltbook::Moltbook::new(section, http)),
-        on("auth_md", config.auth_md.as_ref(), |section| auth_md::AuthMd::new(section, http)),
-        on("api_keys", config.api_keys.as_ref(), api_key::ApiKeys::new),
-        on("web_bot_auth", any(&config.web_bot_auth), |entries| web_bot_auth::WebBotAuth::new(entries, &keys)),
-    ];
-    schemes.into_iter().flatten().collect()
-}
 
 pub(crate) trait Scheme: Send + Sync {
     fn name(&self) -> &'static str;

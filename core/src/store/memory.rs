@@ -6,9 +6,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::{GRACE_MS, Key, Outcome, SingleUse, Store, Usage, Window};
-use crate::AuthError;
-use crate::clock::{self, millis};
-use crate::process::lock;
+use crate::errors::auth_error::AuthError;
+use crate::host::clock::{self, millis};
+use crate::host::process::lock;
 
 /// A full store has 12,000 records to a shard, so a sweep or a rehash holds its lock for well under a millisecond.
 const SHARDS: usize = 256;

@@ -8,7 +8,9 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
-use crate::{AuthError, Error, Secret};
+use crate::errors::auth_error::AuthError;
+use crate::errors::error::Error;
+use crate::secret::Secret;
 
 /// Where used credentials and rate limits are kept.
 #[derive(Clone, Debug, Deserialize)]

@@ -7,8 +7,11 @@ use redis::{Client, Connection, RedisError, RedisResult, Script, ScriptInvocatio
 use rustls::crypto::CryptoProvider;
 
 use super::{GRACE_MS, Key, Outcome, SingleUse, Store, StoreConfig, Usage, Window};
-use crate::process::{PerProcess, lock};
-use crate::{AuthError, Error, Secret, files};
+use crate::errors::auth_error::AuthError;
+use crate::errors::error::Error;
+use crate::host::files;
+use crate::host::process::{PerProcess, lock};
+use crate::secret::Secret;
 
 /// As many as the bindings have workers for the store.
 const MAX_IDLE_CONNECTIONS: usize = 16;

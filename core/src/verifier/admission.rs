@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::Verifier;
-use crate::clock::{ceil_secs, millis};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::host::clock::{ceil_secs, millis};
+use crate::identity::Identity;
+use crate::request::Request;
 use crate::schemes::Proven;
 use crate::store::{self, Outcome, Usage, Window};
-use crate::{AuthCode, AuthError, Identity, Request};
 
 impl Verifier {
     pub(super) fn admit(&self, proven: Proven, request: &Request) -> Result<Identity, AuthError> {

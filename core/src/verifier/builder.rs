@@ -3,10 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::{Decision, Hook, Inner, Tally, Verifier};
-use crate::net::Http;
-use crate::target::PublicUrl;
-use crate::{Clock, Config, Error, Policy, SystemClock, Transport, schemes, store};
+use super::decision::{Decision, Tally};
+use super::{Hook, Inner, Verifier, schemes};
+use crate::config::Config;
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::net::service::Http;
+use crate::net::transport::Transport;
+use crate::policy::Policy;
+use crate::request::called_url::PublicUrl;
+use crate::store;
 
 /// A [`Verifier`] with parts that a file cannot name.
 #[must_use]

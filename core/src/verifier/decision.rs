@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::identity::Facts;
-use crate::{AuthCode, AuthError, Identity};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::identity::{Facts, Identity};
 
 /// The outcome of one verification, and how it came about.
 pub struct Decision {

@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_json::json;
 
 use super::Verifier;
-use crate::context::Context;
-use crate::encoding::markdown_code;
-use crate::target::{PublicUrl, Target};
-use crate::{AuthCode, AuthError, Document};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::request::called_url::{CalledUrl, PublicUrl};
+use crate::request::context::Context;
+use crate::schemes::Document;
+use crate::text::encoding::markdown_code;
 
 const INSTRUCTIONS: &str = "/auth.md";
 const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
@@ -71,7 +72,7 @@ impl Verifier {
     }
 
     fn base_url(&self, request_url: &str) -> Option<String> {
-        self.0.public_url.as_ref().map(PublicUrl::base).or_else(|| Target::parse(request_url).origin)
+        self.0.public_url.as_ref().map(PublicUrl::base).or_else(|| CalledUrl::parse(request_url).origin)
     }
 
     fn instructions(&self, base: &str) -> String {

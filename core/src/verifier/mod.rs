@@ -1,9 +1,10 @@
 //! The front door: one request in, one identity or one refusal out.
 
 mod admission;
-mod builder;
-mod decision;
+pub(crate) mod builder;
+pub(crate) mod decision;
 mod discovery;
+mod schemes;
 
 use std::fmt;
 use std::path::Path;
@@ -11,19 +12,24 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use admission::with_earlier_count;
-pub use builder::VerifierBuilder;
-use decision::Tally;
-pub use decision::{Counters, Decision};
-
-use crate::context::Context;
-use crate::net::{Access, Stop};
-use crate::schemes::{Proven, Scheme, Slot};
+use self::admission::with_earlier_count;
+use self::builder::VerifierBuilder;
+use self::decision::{Counters, Decision, Tally};
+use crate::config::Config;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::Clock;
+use crate::host::workers::Wait;
+use crate::identity::Identity;
+use crate::jose::key_source::KeySetReport;
+use crate::net::access::{Access, Stop};
+use crate::policy::Policy;
+use crate::request::Request;
+use crate::request::called_url::PublicUrl;
+use crate::request::context::Context;
+use crate::request::limits::LimitsConfig;
+use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::Store;
-use crate::target::PublicUrl;
-use crate::{
-    AuthCode, AuthError, Clock, Config, Entrance, Error, Identity, KeySetReport, LimitsConfig, Policy, Request,
-};
 
 /// Admits agents. Make one and share it: it holds the caches and the record of used credentials.
 #[derive(Clone)]
@@ -60,15 +66,6 @@ pub struct Pending {
     request: Request,
     started: Instant,
     proven: Option<Proven>,
-}
-
-/// What a [`Pending`] waits for. Give each its own workers, so that a hung registry holds up no cached agent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wait {
-    /// A hosted service.
-    Service,
-    /// Only the shared store.
-    Store,
 }
 
 /// What an adapter must add to a request before it is verified.

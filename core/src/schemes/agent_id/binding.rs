@@ -2,10 +2,16 @@
 
 use serde_json::{Value, json};
 
+use crate::crypto::algorithm::Algorithm;
+use crate::crypto::private_key::PrivateKey;
+use crate::crypto::public_key::PublicKey;
 use crate::crypto::{random_hex, sha256};
-use crate::encoding::{base64url, decode_base64url};
-use crate::jose::unverified_claims;
-use crate::{Algorithm, AuthCode, AuthError, Clock, Error, PrivateKey, PublicKey, SystemClock, json};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::jose::token::unverified_claims;
+use crate::text::encoding::{base64url, decode_base64url};
+use crate::text::json;
 
 /// Steps 2 to 5 of the vendor's guide, under the token's own key and not one that the proof brings.
 pub(super) fn check(binding: &Value, key: &PublicKey, owner: &str, id_token: &str) -> Result<(), AuthError> {

@@ -4,16 +4,14 @@ mod binding;
 mod owner;
 mod signer;
 mod storage;
-mod token;
-mod verify;
+pub(crate) mod token;
+pub(crate) mod verify;
 
 use serde::Deserialize;
 use serde_json::Value;
 
 pub use signer::{Form, OwnerSession, Signer};
-pub(crate) use token::Token;
 pub use token::{TokenDetails, check_token};
-pub(crate) use verify::AgentId;
 
 pub(crate) const NAME: &str = "agent_id";
 const WORD: &str = "AgentID";

@@ -3,14 +3,21 @@
 use serde_json::Value;
 
 use super::binding::{self, require};
-use super::{NAME, SsoConfig, Token};
-use crate::context::Context;
-use crate::encoding::decode_base64url;
+use super::token::Token;
+use super::{NAME, SsoConfig};
+use crate::crypto::algorithm::KeyType;
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
 use crate::identity::{Facts, Owner};
-use crate::jose::{self, KeySource, KeySources, dpop};
-use crate::net::{Access, Stop};
+use crate::jose::dpop;
+use crate::jose::key_source::{KeySource, KeySources};
+use crate::jose::token::Token as Jwt;
+use crate::net::access::{Access, Stop};
+use crate::request::context::Context;
 use crate::schemes::Proven;
-use crate::{AuthCode, AuthError, Error, KeyType, PublicKey, json};
+use crate::text::encoding::decode_base64url;
+use crate::text::json;
 
 /// The vendor's own tolerance, for token lifetimes and for DPoP proofs either way.
 const SKEW_MS: i64 = 30_000;
@@ -49,7 +56,7 @@ impl Sso {
 
     /// A request from one of Alien's current agents: the SSO's access token, bound to the agent's key.
     pub(super) fn verify_dpop(&self, text: &str, single_use: bool, context: &Context<'_>) -> Result<Proven, Stop> {
-        let token = jose::Token::parse(text)?;
+        let token = Jwt::parse(text)?;
         self.check_issued(&token, &context.access)?;
         if !token.is_typed("at+jwt") {
             return Err(AuthError::malformed("the access token's typ must be at+jwt").into());
@@ -69,7 +76,7 @@ impl Sso {
     }
 
     fn check_id_token(&self, text: &str, key: &PublicKey, owner: &str, access: &Access) -> Result<(), Stop> {
-        let token = jose::Token::parse(text)?;
+        let token = Jwt::parse(text)?;
         require(token.is_untyped(), "its typ says that it is another kind of token")?;
         require(token.required("sub")? == owner, "it is another person's")?;
         // Without this, whoever has seen the id_token can sign a binding for it.
@@ -86,7 +93,7 @@ impl Sso {
         self.check_issued(&token, access)
     }
 
-    fn check_issued(&self, token: &jose::Token<'_>, access: &Access) -> Result<(), Stop> {
+    fn check_issued(&self, token: &Jwt<'_>, access: &Access) -> Result<(), Stop> {
         if json::text(&token.claims, "iss") != Some(&self.config.issuer) {
             return Err(token.wrong_issuer(std::iter::once(self.config.issuer.as_str())).into());
         }

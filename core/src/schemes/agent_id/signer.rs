@@ -6,10 +6,17 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{PROOF_HEADER, WORD, binding};
+use crate::crypto::algorithm::{Algorithm, KeyType};
+use crate::crypto::private_key::PrivateKey;
 use crate::crypto::random_hex;
-use crate::encoding::{base64url, header_value};
-use crate::jose::{dpop, unverified_claims};
-use crate::{Algorithm, Clock, Error, Headers, KeyType, PrivateKey, RequestSigner, Secret, SystemClock, json};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::jose::dpop;
+use crate::jose::token::unverified_claims;
+use crate::secret::Secret;
+use crate::signing::{Headers, RequestSigner};
+use crate::text::encoding::{base64url, header_value};
+use crate::text::json;
 
 /// How a [`Signer`] presents itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]

@@ -5,8 +5,13 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use zeroize::Zeroizing;
 
-use super::{Form, OwnerSession, Signer};
-use crate::{Clock, Error, PrivateKey, Secret, SystemClock, files, json};
+use super::signer::{Form, OwnerSession, Signer};
+use crate::crypto::private_key::PrivateKey;
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::host::files;
+use crate::secret::Secret;
+use crate::text::json;
 
 const KEY: &str = "keys/main.json";
 const SESSION: &str = "owner-session.json";

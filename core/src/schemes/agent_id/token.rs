@@ -3,9 +3,12 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::clock::check_age;
-use crate::encoding::decode_base64url;
-use crate::{Algorithm, AuthCode, AuthError, KeyType, PublicKey, json};
+use crate::crypto::algorithm::{Algorithm, KeyType};
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::host::clock::check_age;
+use crate::text::encoding::decode_base64url;
+use crate::text::json;
 
 /// What a good token says. The owner is only its claim.
 #[derive(Clone, Debug, Serialize)]

@@ -6,16 +6,22 @@ use quick_cache::sync::Cache;
 use serde_json::Value;
 
 use super::owner::Sso;
-use super::{Config, NAME, PROOF_HEADER, Token, WORD};
-use crate::clock::millis;
-use crate::context::Context;
-use crate::encoding::markdown_code;
+use super::token::Token;
+use super::{Config, NAME, PROOF_HEADER, WORD};
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::millis;
 use crate::identity::{Facts, Owner};
-use crate::jose::{KeySource, KeySources, dpop, unverified_claims};
-use crate::net::Stop;
+use crate::jose::dpop;
+use crate::jose::key_source::{KeySource, KeySources};
+use crate::jose::token::unverified_claims;
+use crate::net::access::Stop;
+use crate::request::context::Context;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
-use crate::{AuthCode, AuthError, Error, PublicKey, json};
+use crate::text::encoding::markdown_code;
+use crate::text::json;
 
 /// About 1 KB each. A miss costs only the parsing of a key.
 const MAX_CACHED_KEYS: usize = 131_072;

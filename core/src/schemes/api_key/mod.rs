@@ -1,15 +1,14 @@
 //! A service's own API keys, of which it keeps only digests.
 
-mod verify;
+pub(crate) mod verify;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use verify::ApiKeys;
-
 use crate::crypto::{random, sha256};
-pub use crate::environment::Environment;
+use crate::errors::error::Error;
+pub use crate::key_environment::Environment;
+use crate::secret::Secret;
 use crate::signing::API_KEY_HEADER;
-use crate::{Error, Secret};
 
 pub(crate) const NAME: &str = "api_key";
 

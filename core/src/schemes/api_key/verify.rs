@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Config, Environment, NAME};
-use crate::context::Context;
+use super::{Config, NAME};
 use crate::crypto::sha256;
-use crate::encoding::quoted;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
 use crate::identity::Facts;
-use crate::net::Stop;
+use crate::key_environment::Environment;
+use crate::net::access::Stop;
+use crate::request::context::Context;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::signing::check_header_name;
-use crate::{AuthCode, AuthError, Error};
+use crate::text::encoding::quoted;
 
 pub(crate) struct ApiKeys {
     header: String,

@@ -4,9 +4,16 @@ use std::fmt;
 
 use serde_json::{Map, Value, json};
 
-use super::{Account, Endpoints, Registration, SERVICE};
-use crate::net::{Call, Service, base_url};
-use crate::{Error, HttpConfig, Quota, Secret};
+use super::SERVICE;
+use super::endpoints::Endpoints;
+use super::replies::{Account, Registration};
+use crate::errors::error::Error;
+use crate::net::HttpConfig;
+use crate::net::address::base_url;
+use crate::net::quota::Quota;
+use crate::net::service::{Call, Service};
+use crate::secret::Secret;
+use crate::text::json::with_extra;
 
 /// Signs a person up to one app. Each `extra` is added to the request's body. Cloning is cheap.
 #[derive(Clone)]
@@ -93,7 +100,7 @@ impl fmt::Debug for Client {
 }
 
 fn post(url: &str, body: Value, extra: Map<String, Value>) -> Call {
-    Call::post(url, crate::json::with_extra(body, extra))
+    Call::post(url, with_extra(body, extra))
 }
 
 fn offered<'a>(url: Option<&'a str>, what: &str) -> Result<&'a str, Error> {

@@ -4,9 +4,11 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::net::{Call, Reply, Service, fetchable_url, linked_url};
-use crate::target::Target;
-use crate::{Error, ErrorKind};
+use crate::errors::error::{Error, ErrorKind};
+use crate::net::address::{fetchable_url, linked_url};
+use crate::net::reply::Reply;
+use crate::net::service::{Call, Service};
+use crate::request::called_url::CalledUrl;
 
 pub(super) const SERVER_METADATA: &str = "/.well-known/oauth-authorization-server";
 const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
@@ -60,8 +62,8 @@ impl Endpoints {
             resource_metadata(challenge).ok_or_else(|| not_found("it has no metadata, and no 401 that names any"))?;
         let reply = service.send(&Call::get(linked_url(named, url)?))?.success()?;
         // RFC 9728 section 3.3, held to the origin only: the protocol's own reference server names a parent path.
-        let resource = Target::parse(reply.json["resource"].as_str().unwrap_or_default());
-        if resource.origin.is_none() || resource.origin != Target::parse(url).origin {
+        let resource = CalledUrl::parse(reply.json["resource"].as_str().unwrap_or_default());
+        if resource.origin.is_none() || resource.origin != CalledUrl::parse(url).origin {
             return Err(reply.nonsense("its resource metadata is for another service"));
         }
         Self::from_resource(service, &reply, url)

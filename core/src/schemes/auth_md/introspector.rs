@@ -5,10 +5,16 @@ use std::fmt;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Introspection, SERVICE};
-use crate::encoding::header_value;
-use crate::net::{Call, Reply, Service, base_url};
-use crate::{Error, HttpConfig, Quota, Secret};
+use super::SERVICE;
+use super::replies::Introspection;
+use crate::errors::error::Error;
+use crate::net::HttpConfig;
+use crate::net::address::base_url;
+use crate::net::quota::Quota;
+use crate::net::reply::Reply;
+use crate::net::service::{Call, Service};
+use crate::secret::Secret;
+use crate::text::encoding::header_value;
 
 /// The settings of an [`Introspector`].
 #[derive(Clone, Debug, Deserialize)]

@@ -4,7 +4,7 @@ mod client;
 mod endpoints;
 mod introspector;
 mod replies;
-mod verify;
+pub(crate) mod verify;
 mod webhook;
 
 use serde::Deserialize;
@@ -13,10 +13,9 @@ pub use client::Client;
 pub use endpoints::Endpoints;
 pub use introspector::{Introspector, IntrospectorConfig};
 pub use replies::*;
-pub(crate) use verify::AuthMd;
 pub use webhook::{WEBHOOK_HEADER, sign_webhook, verify_webhook};
 
-use crate::Secret;
+use crate::secret::Secret;
 
 pub(crate) const NAME: &str = "auth_md";
 const SERVICE: &str = "the auth.md service";

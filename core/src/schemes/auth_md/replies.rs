@@ -1,7 +1,7 @@
 //! What an auth.md service answers. A time is text, in whichever form it was sent.
 
-use crate::Secret;
-use crate::net::replies;
+use crate::net::reply::replies;
+use crate::secret::Secret;
 
 replies! {
     /// A sign-up that has begun. An app that needs an email first gives no credential yet.

@@ -4,17 +4,21 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::endpoints::SERVER_METADATA;
-use super::{Config, Endpoints, Introspector, NAME, SERVICE, introspector};
-use crate::clock::{millis, parse_moment};
-use crate::context::Context;
+use super::endpoints::{Endpoints, SERVER_METADATA};
+use super::introspector::{self, Introspector};
+use super::{Config, NAME, SERVICE};
 use crate::crypto::sha256;
-use crate::encoding::{base64url, markdown_code};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::{millis, parse_moment};
 use crate::identity::{Facts, Owner};
-use crate::jose::is_shaped_like_jwt;
-use crate::net::{Fetched, Http, RemoteCache, Stop};
+use crate::jose::token::is_shaped_like_jwt;
+use crate::net::access::Stop;
+use crate::net::cache::{Fetched, RemoteCache};
+use crate::net::service::Http;
+use crate::request::context::Context;
 use crate::schemes::{Document, Entrance, Proven, Scheme, Slot};
-use crate::{AuthCode, AuthError, Error};
+use crate::text::encoding::{base64url, markdown_code};
 
 /// Under 1 KB each. They are kept even when stale, so that a flood of strangers does not hold up those who are known.
 const MAX_CACHED_VERDICTS: usize = 65_536;

@@ -3,7 +3,9 @@
 use aws_lc_rs::hmac;
 use serde_json::Value;
 
-use crate::{AuthCode, AuthError, Secret, json};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::secret::Secret;
+use crate::text::json;
 
 /// The header that carries it.
 pub const WEBHOOK_HEADER: &str = "X-NoForm-Signature";

@@ -3,13 +3,19 @@
 use std::sync::Arc;
 
 use super::{Config, ID_JAG_TYPE, NAME, Profile};
-use crate::clock::millis;
-use crate::encoding::quoted;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::millis;
 use crate::identity::Facts;
-use crate::jose::{Key, KeySource, KeySources, Token, Validity, dpop};
-use crate::net::{Access, Stop};
+use crate::jose::claims::Validity;
+use crate::jose::dpop;
+use crate::jose::key_set::{Key, KeySet};
+use crate::jose::key_source::{KeySource, KeySources};
+use crate::jose::token::Token;
+use crate::net::access::{Access, Stop};
 use crate::store::{self, SingleUse};
-use crate::{AuthCode, AuthError, Error, KeySet, json};
+use crate::text::encoding::quoted;
+use crate::text::json;
 
 const TENANT: &str = "{tenantid}";
 /// Issuers give an ID-JAG five minutes. The bound keeps a careless one from filling the store.

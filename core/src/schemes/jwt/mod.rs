@@ -2,7 +2,7 @@
 
 mod issuer;
 mod signer;
-mod verify;
+pub(crate) mod verify;
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,6 @@ use serde::Deserialize;
 use serde_json::Value;
 
 pub use signer::{DpopSigner, Signer, SignerConfig};
-pub(crate) use verify::Jwt;
 
 pub(crate) const NAME: &str = "jwt";
 const ID_JAG_TYPE: &str = "oauth-id-jag+jwt";

@@ -7,10 +7,16 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::{ID_JAG_TYPE, Profile};
+use crate::crypto::algorithm::Algorithm;
 use crate::crypto::random_hex;
-use crate::encoding::header_value;
-use crate::jose::{self, dpop};
-use crate::{Algorithm, Clock, Error, Headers, KeySet, RequestSigner, Secret, SigningKey, SystemClock};
+use crate::crypto::signing_key::SigningKey;
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::jose::key_set::KeySet;
+use crate::jose::{dpop, token};
+use crate::secret::Secret;
+use crate::signing::{Headers, RequestSigner};
+use crate::text::encoding::header_value;
 
 /// The settings of a [`Signer`].
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -70,7 +76,7 @@ impl Signer {
             return Err(Error::input("an ID-JAG has exactly one audience"));
         }
         let typ = typ.as_deref().unwrap_or(if *profile == Profile::IdJag { ID_JAG_TYPE } else { "JWT" });
-        jose::sign(&*self.key, self.algorithm, json!({ "typ": typ, "kid": self.kid }), &claims.into())
+        token::sign(&*self.key, self.algorithm, json!({ "typ": typ, "kid": self.kid }), &claims.into())
     }
 
     /// The key set that checks these tokens.

@@ -8,14 +8,18 @@ use quick_cache::sync::Cache;
 
 use super::issuer::{Checked, Issuer};
 use super::{Config, NAME, Profile};
-use crate::clock::millis;
-use crate::context::Context;
 use crate::crypto::sha256;
-use crate::encoding::{markdown_code, quoted};
-use crate::jose::{KeySource, KeySources, Token, dpop, is_shaped_like_jwt};
-use crate::net::{Access, Stop};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::millis;
+use crate::jose::dpop;
+use crate::jose::key_source::{KeySource, KeySources};
+use crate::jose::token::{Token, is_shaped_like_jwt};
+use crate::net::access::{Access, Stop};
+use crate::request::context::Context;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
-use crate::{AuthCode, AuthError, Error, json};
+use crate::text::encoding::{markdown_code, quoted};
+use crate::text::json;
 
 /// Counted by the length of their text: some 10,000 tokens of the usual size.
 const MAX_CACHED_TOKEN_BYTES: u64 = 8 << 20;

@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::Credential;
-use super::credential::{HEADERS, Signed, digest};
-use crate::context::Context;
+use super::credential::{Credential, HEADERS, Signed, digest};
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::request::body::Body;
+use crate::request::called_url::CalledUrl;
+use crate::request::context::Context;
 use crate::request::spelling::Covered;
 use crate::schemes::Slot;
-use crate::target::Target;
-use crate::{AuthCode, AuthError, PublicKey};
 
 /// A credential that is well formed and in date, and has yet to be checked.
 pub(super) struct Claim<'a> {
@@ -48,22 +48,22 @@ impl<'a> Claim<'a> {
     /// Checks the signature. If it is over another spelling of the path, that spelling becomes the payload.
     pub(super) fn check(&mut self, key: &PublicKey, context: &Context<'_>) -> Result<(), AuthError> {
         let Err(mismatch) = self.signed.check(key) else { return Ok(()) };
-        let over = |target: &Target| Signed {
-            digest: digest(&self.credential.dumbname, &self.credential.timestamp, target.path.as_bytes()),
+        let over = |called: &CalledUrl| Signed {
+            digest: digest(&self.credential.dumbname, &self.credential.timestamp, called.path.as_bytes()),
             ..self.signed
         };
-        let fits = |target: &Target| over(target).check(key).is_ok();
+        let fits = |called: &CalledUrl| over(called).check(key).is_ok();
         match self.source {
             Source::Text => Err(mismatch),
             Source::Body(body) => match body.refusal(mismatch.clone()) {
                 // A signature over the path was made for no body at all, however the host wrote this one.
-                doubt if doubt.code() == AuthCode::Misconfigured && !fits(&context.target()) => Err(doubt),
+                doubt if doubt.code() == AuthCode::Misconfigured && !fits(&context.called_url()) => Err(doubt),
                 _ => Err(mismatch),
             },
             Source::Path => {
-                let target = context.other_target(Covered { path: true, query: false }, fits)?.ok_or(mismatch)?;
-                self.signed = over(&target);
-                self.payload = target.path.into_bytes().into();
+                let called = context.other_url(Covered { path: true, query: false }, fits)?.ok_or(mismatch)?;
+                self.signed = over(&called);
+                self.payload = called.path.into_bytes().into();
                 Ok(())
             }
         }
@@ -94,7 +94,7 @@ pub(super) fn may_be_json(context: &Context<'_>) -> bool {
 
 fn body_or_path<'a>(context: &Context<'a>) -> Result<(Cow<'a, [u8]>, Source<'a>), AuthError> {
     Ok(match context.body()? {
-        body if body.bytes.is_empty() => (context.target().path.into_bytes().into(), Source::Path),
+        body if body.bytes.is_empty() => (context.called_url().path.into_bytes().into(), Source::Path),
         body => (body.bytes.into(), Source::Body(body)),
     })
 }

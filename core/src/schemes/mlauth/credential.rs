@@ -7,9 +7,12 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::names;
-use crate::clock::{check_age, parse_rfc3339};
-use crate::encoding::decode_any_base64;
-use crate::{AuthCode, AuthError, Headers, PublicKey, json};
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::host::clock::{check_age, parse_rfc3339};
+use crate::signing::Headers;
+use crate::text::encoding::decode_any_base64;
+use crate::text::json;
 
 pub(super) const HEADERS: [&str; 3] = ["X-Mlauth-Dumbname", "X-Mlauth-Timestamp", "X-Mlauth-Signature"];
 pub(super) const WINDOW_MS: i64 = 300_000;

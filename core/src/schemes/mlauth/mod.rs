@@ -1,14 +1,14 @@
 //! MLAuth: a secp256k1 signature over a name, a time and a payload, checked against a registry of keys.
 
 mod claim;
-mod credential;
+pub(crate) mod credential;
 mod names;
 mod registry;
 mod replies;
 mod rotation;
 mod signer;
 mod storage;
-mod verify;
+pub(crate) mod verify;
 
 use serde::Deserialize;
 
@@ -16,7 +16,6 @@ pub use credential::Credential;
 pub use registry::{Attestation, Registry, RegistryConfig, ServiceListing, domain_proof, instructions_url};
 pub use replies::*;
 pub use signer::Signer;
-pub(crate) use verify::Mlauth;
 
 pub(crate) const NAME: &str = "mlauth";
 const DEFAULT_BASE_URL: &str = "https://mlauth.ai";

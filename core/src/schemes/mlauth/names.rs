@@ -1,6 +1,7 @@
 //! Dumbnames: which are accepted, and new ones.
 
-use crate::{Error, crypto};
+use crate::crypto;
+use crate::errors::error::Error;
 
 /// The registry's own limit is 50 characters.
 const MAX_BYTES: usize = 128;

@@ -6,13 +6,19 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::{
-    Credential, DEFAULT_BASE_URL, Leaderboard, Profile, REGISTRY, Receipt, Registration, Revocation, Rotation, Signer,
-    Status, Verification, names,
-};
-use crate::encoding::{quoted, url_component};
-use crate::net::{Call, Service, base_url};
-use crate::{Error, ErrorKind, HttpConfig, KeyType, PublicKey, Quota, json};
+use super::credential::Credential;
+use super::replies::{Leaderboard, Profile, Receipt, Registration, Revocation, Rotation, Status, Verification};
+use super::signer::Signer;
+use super::{DEFAULT_BASE_URL, REGISTRY, names};
+use crate::crypto::algorithm::KeyType;
+use crate::crypto::public_key::PublicKey;
+use crate::errors::error::{Error, ErrorKind};
+use crate::net::HttpConfig;
+use crate::net::address::base_url;
+use crate::net::quota::Quota;
+use crate::net::service::{Call, Service};
+use crate::text::encoding::{quoted, url_component};
+use crate::text::json;
 
 /// The settings of a [`Registry`].
 #[derive(Clone, Debug, Default, Deserialize)]

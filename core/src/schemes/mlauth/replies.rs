@@ -2,8 +2,9 @@
 
 use serde_json::{Number, Value};
 
-use crate::net::{Reply, replies};
-use crate::{Error, Identity};
+use crate::errors::error::Error;
+use crate::identity::Identity;
+use crate::net::reply::{Reply, replies};
 
 replies! {
     /// An agent, as `/api/agent/{dumbname}` describes it.

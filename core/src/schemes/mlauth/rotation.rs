@@ -3,9 +3,14 @@
 use std::fs::File;
 use std::path::Path;
 
+use super::registry::Registry;
+use super::signer::Signer;
 use super::storage::{PRIVATE_KEY, PUBLIC_KEY, locate};
-use super::{Registry, Signer};
-use crate::{Error, KeyType, PrivateKey, PublicKey, files};
+use crate::crypto::algorithm::KeyType;
+use crate::crypto::private_key::PrivateKey;
+use crate::crypto::public_key::PublicKey;
+use crate::errors::error::Error;
+use crate::host::files;
 
 const NEXT_KEY: &str = "private.next.pem";
 const LOCK: &str = ".rotation.lock";

@@ -4,12 +4,15 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Map, Value};
 
-use super::credential::{TIMESTAMP_FORM, digest};
-use super::{Credential, names};
-use crate::clock::{format_rfc3339, parse_rfc3339};
+use super::credential::{Credential, TIMESTAMP_FORM, digest};
+use super::names;
+use crate::crypto::algorithm::KeyType;
+use crate::crypto::private_key::PrivateKey;
 use crate::crypto::sha256;
-use crate::target::Target;
-use crate::{Clock, Error, Headers, KeyType, PrivateKey, RequestSigner, SystemClock};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock, format_rfc3339, parse_rfc3339};
+use crate::request::called_url::CalledUrl;
+use crate::signing::{Headers, RequestSigner};
 
 const ROTATE: &str = "ROTATE_KEY:";
 const REVOKE: &str = "REVOKE_KEY:";
@@ -113,7 +116,7 @@ impl Signer {
 impl RequestSigner for Signer {
     /// Signs the body, or the path if there is none.
     fn headers(&self, _: &str, url: &str, body: &[u8]) -> Result<Headers, Error> {
-        let path = || Target::absolute(url).unwrap_or_else(|_| Target::parse(url)).path;
+        let path = || CalledUrl::absolute(url).unwrap_or_else(|_| CalledUrl::parse(url)).path;
         Ok(if body.is_empty() { self.sign(path()) } else { self.sign(body) }?.headers())
     }
 

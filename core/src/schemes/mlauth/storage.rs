@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Signer;
-use crate::{Error, PrivateKey, files};
+use super::signer::Signer;
+use crate::crypto::private_key::PrivateKey;
+use crate::errors::error::Error;
+use crate::host::files;
 
 pub(super) const PRIVATE_KEY: &str = "private.pem";
 pub(super) const PUBLIC_KEY: &str = "public.pem";

@@ -6,11 +6,18 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{DEFAULT_BASE_URL, HEADER, IdentityToken, SERVICE, TOKEN_LIFETIME_MS};
-use crate::clock::{millis, parse_moment};
-use crate::encoding::header_value;
-use crate::net::{Call, Lease, Renewing, Service, base_url};
-use crate::{Clock, Error, Headers, HttpConfig, Quota, RequestSigner, Secret, SystemClock};
+use super::replies::IdentityToken;
+use super::{DEFAULT_BASE_URL, HEADER, SERVICE, TOKEN_LIFETIME_MS};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock, millis, parse_moment};
+use crate::net::HttpConfig;
+use crate::net::address::base_url;
+use crate::net::quota::Quota;
+use crate::net::renewing::{Lease, Renewing};
+use crate::net::service::{Call, Service};
+use crate::secret::Secret;
+use crate::signing::{Headers, RequestSigner};
+use crate::text::encoding::header_value;
 
 /// The settings of a [`Bot`].
 #[derive(Clone, Debug, Default, Deserialize)]

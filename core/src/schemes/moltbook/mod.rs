@@ -2,15 +2,14 @@
 
 mod bot;
 mod replies;
-mod verify;
+pub(crate) mod verify;
 
 use serde::Deserialize;
 
 pub use bot::{Bot, BotConfig};
 pub use replies::*;
-pub(crate) use verify::Moltbook;
 
-use crate::Secret;
+use crate::secret::Secret;
 
 pub(crate) const NAME: &str = "moltbook";
 const SERVICE: &str = "Moltbook";

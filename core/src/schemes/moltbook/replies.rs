@@ -1,7 +1,8 @@
 //! What Moltbook answers.
 
-use crate::net::replies;
-use crate::{Identity, Secret};
+use crate::identity::Identity;
+use crate::net::reply::replies;
+use crate::secret::Secret;
 
 replies! {
     /// A bot.

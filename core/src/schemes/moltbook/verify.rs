@@ -5,16 +5,23 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use serde_json::json;
 
-use super::{Config, HEADER, NAME, Profile, SERVICE, TOKEN_LIFETIME_MS};
-use crate::clock::{ceil_secs, millis};
-use crate::context::Context;
+use super::replies::Profile;
+use super::{Config, HEADER, NAME, SERVICE, TOKEN_LIFETIME_MS};
 use crate::crypto::sha256;
-use crate::encoding::{base64url, header_value, markdown_code};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock, ceil_secs, millis};
 use crate::identity::{Facts, Owner};
-use crate::jose::unverified_claims;
-use crate::net::{Call, Fetched, Http, RemoteCache, Reply, Service, Stop, base_url};
+use crate::jose::token::unverified_claims;
+use crate::net::access::Stop;
+use crate::net::address::base_url;
+use crate::net::cache::{Fetched, RemoteCache};
+use crate::net::reply::Reply;
+use crate::net::service::{Call, Http, Service};
+use crate::request::context::Context;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
-use crate::{AuthCode, AuthError, Clock, Error, Secret, SystemClock};
+use crate::secret::Secret;
+use crate::text::encoding::{base64url, header_value, markdown_code};
 
 /// More than the quota can fill in a token's lifetime.
 const MAX_CACHED_VERDICTS: usize = 16_384;

@@ -3,9 +3,9 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sfv::{BareItem, Dictionary, FieldType, InnerList, Item, ListEntry, Parameters, Parser};
 
-use crate::encoding::quoted;
-use crate::target::Target;
-use crate::{AuthCode, AuthError};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::request::called_url::CalledUrl;
+use crate::text::encoding::quoted;
 
 /// Real signers cover under ten. Each can be a whole header, so this bounds the base.
 const MAX_COMPONENTS: usize = 32;
@@ -17,7 +17,7 @@ pub(super) type HeaderLookup<'a> = &'a dyn Fn(&str) -> Result<Option<String>, Au
 /// The parts of a request that a signature can cover.
 pub(super) struct Message<'a> {
     pub(super) method: &'a str,
-    pub(super) target: &'a Target,
+    pub(super) called: &'a CalledUrl,
     pub(super) header: HeaderLookup<'a>,
 }
 
@@ -44,7 +44,7 @@ impl Message<'_> {
     fn value(&self, component: &Item) -> Result<String, AuthError> {
         let name = text(&component.bare_item).filter(|name| !name.bytes().any(|byte| byte.is_ascii_uppercase()));
         let name = name.ok_or_else(|| AuthError::malformed("a component's name is a string in lower case"))?;
-        let Target { origin, path, query } = self.target;
+        let CalledUrl { origin, path, query } = self.called;
         let origin = || {
             let parts = origin.as_deref().and_then(|origin| origin.split_once("://"));
             parts.ok_or_else(|| {
@@ -147,8 +147,8 @@ mod tests {
         let header = |name: &str| {
             Ok(headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, v)| v.to_string()))
         };
-        let target = Target::parse(&format!("https://example.com{}", first.split(' ').nth(1).unwrap()));
-        let message = Message { method: "POST", target: &target, header: &header };
+        let called = CalledUrl::parse(&format!("https://example.com{}", first.split(' ').nth(1).unwrap()));
+        let message = Message { method: "POST", called: &called, header: &header };
 
         let cases: Vec<_> =
             examples["cases"].as_array().unwrap().iter().filter(|case| case["message"] == "request").collect();

@@ -5,8 +5,8 @@ use base64::engine::general_purpose::STANDARD;
 use sha2::{Digest, Sha256, Sha512};
 
 use super::base::{bare_item, dictionary};
+use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::request::body::Body;
-use crate::{AuthCode, AuthError};
 
 pub(super) const HEADER: &str = "content-digest";
 

@@ -3,16 +3,15 @@
 mod base;
 mod digest;
 mod signer;
-mod verify;
+pub(crate) mod verify;
 
 use serde::Deserialize;
 use serde_json::Value;
 
 pub use signer::{Form, Signer, SignerConfig};
-pub(crate) use verify::WebBotAuth;
 
-use crate::target::Target;
-use crate::{Algorithm, KeyType};
+use crate::crypto::algorithm::{Algorithm, KeyType};
+use crate::request::called_url::CalledUrl;
 
 pub(crate) const NAME: &str = "web_bot_auth";
 const TAG: &str = "web-bot-auth";
@@ -52,7 +51,7 @@ impl Default for Config {
 
 /// The one URL that every spelling of an agent comes to: that of its keys, without a query.
 fn directory_url(agent: &str) -> Option<String> {
-    let Target { origin, path, .. } = Target::parse(agent);
+    let CalledUrl { origin, path, .. } = CalledUrl::parse(agent);
     Some(origin? + if path == "/" { DIRECTORY_PATH } else { &path })
 }
 

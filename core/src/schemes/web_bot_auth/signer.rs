@@ -7,9 +7,15 @@ use sfv::{ListEntry, StringRef};
 
 use super::base::{Message, dictionary, serialize};
 use super::{TAG, algorithm, digest, directory_url};
+use crate::crypto::algorithm::Algorithm;
+use crate::crypto::private_key::PrivateKey;
 use crate::crypto::random;
-use crate::target::Target;
-use crate::{Algorithm, Clock, Document, Error, Headers, KeySet, PrivateKey, RequestSigner, SystemClock};
+use crate::errors::error::Error;
+use crate::host::clock::{Clock, SystemClock};
+use crate::jose::key_set::KeySet;
+use crate::request::called_url::CalledUrl;
+use crate::schemes::Document;
+use crate::signing::{Headers, RequestSigner};
 
 const LABEL: &str = "sig1";
 const DIRECTORY_LIFETIME_SECS: u32 = 86_400;
@@ -45,7 +51,7 @@ pub struct Signer {
     thumbprint: String,
     /// As a structured string.
     agent: String,
-    directory: Target,
+    directory: CalledUrl,
     config: SignerConfig,
 }
 
@@ -60,7 +66,7 @@ impl Signer {
                 .ok_or_else(|| Error::key(format!("the key is {key_type}, but Web Bot Auth needs Ed25519 or RSA")))?,
             thumbprint: key.public_key().thumbprint(),
             agent: serialize(sfv::Item::new(as_string.to_owned()).into()),
-            directory: Target::parse(&directory_url(agent).ok_or_else(not_a_url)?),
+            directory: CalledUrl::parse(&directory_url(agent).ok_or_else(not_a_url)?),
             key,
             config,
         })
@@ -109,7 +115,7 @@ impl Signer {
 
 impl RequestSigner for Signer {
     fn headers(&self, method: &str, url: &str, body: &[u8]) -> Result<Headers, Error> {
-        let target = Target::absolute(url)?;
+        let called = CalledUrl::absolute(url)?;
         let (agent_component, agent) = match self.config.form {
             Form::String => ("\"signature-agent\"".to_owned(), self.agent.clone()),
             Form::Dictionary => (format!("\"signature-agent\";key=\"{LABEL}\""), format!("{LABEL}={}", self.agent)),
@@ -131,7 +137,7 @@ impl RequestSigner for Signer {
         let header = |name: &str| {
             Ok(headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value.clone()))
         };
-        let message = Message { method: &method.to_ascii_uppercase(), target: &target, header: &header };
+        let message = Message { method: &method.to_ascii_uppercase(), called: &called, header: &header };
         let base = message.signature_base(&covered).map_err(|error| Error::input(error.message()))?;
         headers.extend(self.signature_headers(&input, &base)?);
         Ok(headers)

@@ -7,17 +7,19 @@ use sfv::{Dictionary, FieldType, InnerList, Item, ListEntry, Parser};
 
 use super::base::{Message, bare_item, components, dictionary, text, text_parameter};
 use super::{Config, NAME, TAG, algorithm, digest, directory_url};
-use crate::clock::{ceil_secs, check_age, millis};
-use crate::context::Context;
-use crate::encoding::{markdown_code, quoted};
+use crate::crypto::public_key::PublicKey;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::{ceil_secs, check_age, millis};
 use crate::identity::Facts;
-use crate::jose::{KeySource, KeySources};
-use crate::net::Stop;
+use crate::jose::key_source::{KeySource, KeySources};
+use crate::net::access::Stop;
+use crate::request::called_url::CalledUrl;
+use crate::request::context::Context;
 use crate::request::spelling::Covered;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
-use crate::target::Target;
-use crate::{AuthCode, AuthError, Error, PublicKey};
+use crate::text::encoding::{markdown_code, quoted};
 
 /// An agent and the proxies on its way each add one.
 const MAX_SIGNATURES: usize = 8;
@@ -77,10 +79,10 @@ impl WebBotAuth {
             signature.ok_or_else(|| AuthError::malformed("Signature has no bytes under Signature-Input's label"))?;
 
         let header = |name: &str| context.joined_header(name);
-        let base_for = |target: &Target| {
-            Message { method: &context.request.method, target, header: &header }.signature_base(covered)
+        let base_for = |called: &CalledUrl| {
+            Message { method: &context.request.method, called, header: &header }.signature_base(covered)
         };
-        let base = base_for(&context.target())?;
+        let base = base_for(&context.called_url())?;
         let key = agent.key(keyid, context)?;
         let stated = covered.params.get("alg").map(text);
         let fitting = algorithm(key.key_type()).filter(|(_, name)| stated.is_none_or(|stated| stated == Some(name)));
@@ -89,8 +91,8 @@ impl WebBotAuth {
         let (algorithm, _) = fitting.ok_or_else(unsupported)?;
         let check = |base: String| key.verify(algorithm, base.as_bytes(), signature);
         if let Err(mismatch) = check(base) {
-            let fits = |target: &Target| base_for(target).and_then(check).is_ok();
-            context.other_target(url_parts(covered), fits)?.ok_or(mismatch)?;
+            let fits = |called: &CalledUrl| base_for(called).and_then(check).is_ok();
+            context.other_url(url_parts(covered), fits)?.ok_or(mismatch)?;
         }
         for component in components(covered, digest::HEADER) {
             digest::check(

@@ -5,10 +5,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use crate::Wait;
-use crate::process::{PerProcess, lock};
+use super::process::{PerProcess, lock};
 
 const IDLE_LIFE: Duration = Duration::from_secs(30);
+
+/// What a [`Pending`](crate::Pending) waits for. Give each its own workers, so that a hung registry holds up no cached agent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    /// A hosted service.
+    Service,
+    /// Only the shared store.
+    Store,
+}
 
 /// A pool whose threads start on demand and end when idle.
 pub struct Workers {

@@ -8,8 +8,8 @@ use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeOwned, Deserializer, Expected, IntoDeserializer, Unexpected, Visitor};
 use serde_json::Value;
 
-use crate::Error;
-use crate::encoding::quoted;
+use super::encoding::quoted;
+use crate::errors::error::Error;
 
 /// How the caller spells keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,18 +2,18 @@
 
 use url::Url;
 
-use crate::Error;
+use crate::errors::error::Error;
 
 /// A URL cut into parts with nothing decoded, since signatures cover the path as it was sent.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Target {
+pub(crate) struct CalledUrl {
     /// Lower case and without a default port. A request known only by its path has none.
     pub(crate) origin: Option<String>,
     pub(crate) path: String,
     pub(crate) query: Option<String>,
 }
 
-impl Target {
+impl CalledUrl {
     pub(crate) fn parse(url: &str) -> Self {
         let (origin, path, query) = split(url);
         let path = if path.is_empty() { "/" } else { path };
@@ -24,9 +24,9 @@ impl Target {
     pub(crate) fn absolute(url: &str) -> Result<Self, Error> {
         // A client escapes what cannot go on the wire. All else is signed exactly as given.
         let escaped = Url::parse(url).ok().filter(|_| !url.bytes().all(|byte| byte.is_ascii_graphic()));
-        let target = Self::parse(escaped.as_ref().map_or(url, Url::as_str));
-        match target.origin {
-            Some(_) => Ok(target),
+        let called = Self::parse(escaped.as_ref().map_or(url, Url::as_str));
+        match called.origin {
+            Some(_) => Ok(called),
             None => Err(Error::input("the URL must be absolute, such as https://api.example.com/things")),
         }
     }
@@ -59,7 +59,7 @@ impl PublicUrl {
     }
 
     /// The URL that the agent called. A prefix here is the whole of what was stripped, so it overrules `root_path`.
-    pub(crate) fn target(&self, url: &str, root_path: &str) -> Target {
+    pub(crate) fn called_url(&self, url: &str, root_path: &str) -> CalledUrl {
         let (_, path, query) = split(url);
         let path = if path.is_empty() { "/" } else { path };
         let path = match below(root_path, path) {
@@ -67,7 +67,7 @@ impl PublicUrl {
             None if self.prefix.is_empty() => [root_path, path].concat(),
             _ => [&self.prefix, path].concat(),
         };
-        Target { origin: Some(self.origin.clone()), path, query: query.map(str::to_owned) }
+        CalledUrl { origin: Some(self.origin.clone()), path, query: query.map(str::to_owned) }
     }
 
     pub(crate) fn has_prefix(&self) -> bool {

@@ -7,7 +7,7 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use crate::Error;
+use crate::errors::error::Error;
 
 pub(crate) type Object = Map<String, Value>;
 

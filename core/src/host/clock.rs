@@ -4,7 +4,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use chrono::{DateTime, SecondsFormat};
 
-use crate::{AuthCode, AuthError};
+use crate::errors::auth_error::{AuthCode, AuthError};
 
 /// Where a verifier reads the time. Any `Fn() -> i64` is one.
 pub trait Clock: Send + Sync {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use crate::Error;
+use super::error::Error;
 
 /// A refused request. The message tells the agent how to mend it, and holds no secret.
 #[derive(Clone, Debug, Serialize)]

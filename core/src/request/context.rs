@@ -1,10 +1,12 @@
 //! A request as a scheme may read it: within the limits, and from the agent's point of view.
 
-use crate::net::Access;
-use crate::request::body::{Body, unknown_body};
-use crate::request::spelling::{self, Covered, Fate, Rewrite};
-use crate::target::{PublicUrl, Target};
-use crate::{AuthCode, AuthError, LimitsConfig, Request};
+use super::Request;
+use super::body::{Body, unknown_body};
+use super::called_url::{CalledUrl, PublicUrl};
+use super::limits::LimitsConfig;
+use super::spelling::{self, Covered, Fate, Rewrite};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::net::access::Access;
 
 pub(crate) struct Context<'a> {
     pub(crate) request: &'a Request,
@@ -61,19 +63,19 @@ impl<'a> Context<'a> {
     }
 
     /// The URL that the agent most likely called.
-    pub(crate) fn target(&self) -> Target {
+    pub(crate) fn called_url(&self) -> CalledUrl {
         let Request { url, root_path, .. } = self.request;
         if let Some(public_url) = self.public_url {
-            return public_url.target(url, root_path);
+            return public_url.called_url(url, root_path);
         }
-        let target = Target::parse(url);
-        target.under(root_path).unwrap_or(target)
+        let called = CalledUrl::parse(url);
+        called.under(root_path).unwrap_or(called)
     }
 
     /// The URL of a call that went around the proxy, and so has no `root_path`. A `public_url` rules that out.
-    pub(crate) fn direct_target(&self) -> Option<Target> {
-        let target = self.public_url.is_none().then(|| Target::parse(&self.request.url))?;
-        target.under(&self.request.root_path).map(|_| target)
+    pub(crate) fn direct_url(&self) -> Option<CalledUrl> {
+        let called = self.public_url.is_none().then(|| CalledUrl::parse(&self.request.url))?;
+        called.under(&self.request.root_path).map(|_| called)
     }
 
     /// What has become of the path, and of the query. nginx decodes a path when it strips a prefix.
@@ -83,16 +85,16 @@ impl<'a> Context<'a> {
         (if is_stripped { Fate::Decoded } else { path }, query)
     }
 
-    /// For a signature that does not fit the [`target`](Self::target): another that it `fits`, with the same meaning.
-    pub(crate) fn other_target(
+    /// For a signature that does not fit the [`called_url`](Self::called_url): another that it `fits`, with the same meaning.
+    pub(crate) fn other_url(
         &self,
         covered: Covered,
-        fits: impl Fn(&Target) -> bool,
-    ) -> Result<Option<Target>, AuthError> {
-        if let Some(direct) = self.direct_target().filter(&fits) {
+        fits: impl Fn(&CalledUrl) -> bool,
+    ) -> Result<Option<CalledUrl>, AuthError> {
+        if let Some(direct) = self.direct_url().filter(&fits) {
             return Ok(Some(direct));
         }
-        spelling::search(&self.target(), self.url_fates(), covered, fits)
+        spelling::search(&self.called_url(), self.url_fates(), covered, fits)
     }
 
     fn check_size(&self, name: &str, bytes: usize) -> Result<(), AuthError> {

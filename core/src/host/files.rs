@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
-use crate::Error;
-use crate::encoding::decode_text;
+use crate::errors::error::Error;
+use crate::text::encoding::decode_text;
 
 /// Room for a config with tens of thousands of API keys, and a quick end to a wrong path such as a device.
 const MAX_FILE_BYTES: u64 = 8 << 20;

@@ -1,0 +1,5 @@
+//! Reading and writing text: encodings, JSON, and JSON as typed settings and replies.
+
+pub(crate) mod encoding;
+pub(crate) mod json;
+pub(crate) mod typed_json;
