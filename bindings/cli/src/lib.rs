@@ -1,14 +1,13 @@
-//! The `doorward` command and its sandbox, as a library so that the Python and Node packages can carry both.
+//! The `doorward` command, as a library so that the Python and Node packages can carry it.
 
 mod commands;
-mod sandbox;
 mod terminal;
 
 use std::ffi::OsString;
 
 use clap::Parser;
 use commands::Command;
-pub use sandbox::{AgentOptions, Sandbox};
+pub use doorward_sandbox::{AgentOptions, Sandbox};
 
 /// Sign, verify and inspect the credentials of AI agents.
 ///

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use doorward::{AuthCode, Policy, PublicKey, Verifier, api_key};
-use doorward_cli::Sandbox;
+use doorward_sandbox::Sandbox;
 use serde_json::json;
 
 use super::{now_ms, unknown};

@@ -1,8 +1,8 @@
 //! `doorward sandbox`.
 
 use clap::Args;
+use doorward_sandbox::Sandbox;
 
-use crate::Sandbox;
 use crate::terminal::{self, Outcome};
 
 #[derive(Args)]

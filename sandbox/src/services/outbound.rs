@@ -6,15 +6,15 @@ use doorward::internal::is_loopback;
 use serde_json::Value;
 use url::Url;
 
-pub(super) fn loopback_url(text: &str) -> Option<Url> {
+pub(crate) fn loopback_url(text: &str) -> Option<Url> {
     Url::parse(text).ok().filter(|url| url.scheme() == "http" && is_loopback(url))
 }
 
-pub(super) fn get_json(url: &Url) -> Option<Value> {
+pub(crate) fn get_json(url: &Url) -> Option<Value> {
     serde_json::from_str(&agent().get(url.as_str()).call().ok()?.body_mut().read_to_string().ok()?).ok()
 }
 
-pub(super) fn post_json(url: &Url, header: (&str, &str), body: &str) -> Result<(), ureq::Error> {
+pub(crate) fn post_json(url: &Url, header: (&str, &str), body: &str) -> Result<(), ureq::Error> {
     agent().post(url.as_str()).header(header.0, header.1).content_type("application/json").send(body).map(drop)
 }
 

@@ -2,19 +2,19 @@
 
 use std::collections::HashMap;
 
-use super::now_ms;
+use crate::support::now_ms;
 
 #[derive(Default)]
-pub(super) struct Limiter(HashMap<String, (u32, i64)>);
+pub(crate) struct Limiter(HashMap<String, (u32, i64)>);
 
-pub(super) struct Usage {
-    pub(super) is_over: bool,
-    pub(super) remaining: u32,
-    pub(super) reset_ms: i64,
+pub(crate) struct Usage {
+    pub(crate) is_over: bool,
+    pub(crate) remaining: u32,
+    pub(crate) reset_ms: i64,
 }
 
 impl Limiter {
-    pub(super) fn count(&mut self, name: &str, most: u32, window_secs: i64) -> Usage {
+    pub(crate) fn count(&mut self, name: &str, most: u32, window_secs: i64) -> Usage {
         let now_ms = now_ms();
         self.0.retain(|_, (_, reset_ms)| now_ms < *reset_ms);
         let (calls, reset_ms) = self.0.entry(name.to_owned()).or_insert((0, now_ms + window_secs * 1000));
@@ -22,13 +22,13 @@ impl Limiter {
         Usage { is_over: *calls > most, remaining: most.saturating_sub(*calls), reset_ms: *reset_ms }
     }
 
-    pub(super) fn reset(&mut self) {
+    pub(crate) fn reset(&mut self) {
         self.0.clear();
     }
 }
 
 impl Usage {
-    pub(super) fn wait_secs(&self) -> i64 {
+    pub(crate) fn wait_secs(&self) -> i64 {
         (self.reset_ms - now_ms()) / 1000 + 1
     }
 }

@@ -5,20 +5,20 @@ use std::collections::HashMap;
 use doorward::internal::{format_rfc3339, random_hex};
 use serde_json::{Value, json};
 
-use super::exchange::{Answer, Incoming, Outgoing};
-use super::issuer::Issuer;
+use super::issuer::{AUDIENCE, Issuer};
 use super::limiter::Limiter;
-use super::{now_ms, uuid, world};
+use crate::exchange::{Answer, Incoming, Outgoing};
+use crate::support::{now_ms, uuid};
 
-pub(super) const LIVE_KEY: &str = "mlm_live_standin";
-pub(super) const SANDBOX_KEY: &str = "mlm_sandbox_standin";
-pub(super) const TENANT_ID: &str = "sandbox-tenant";
+pub(crate) const LIVE_KEY: &str = "mlm_live_standin";
+pub(crate) const SANDBOX_KEY: &str = "mlm_sandbox_standin";
+pub(crate) const TENANT_ID: &str = "sandbox-tenant";
 const EXCHANGE: &str = "/api/v1/auth/exchange";
 const LIFETIME_SECS: i64 = 3600;
 const CALLS_A_MINUTE: u32 = 100;
 
-pub(super) struct Tenant {
-    pub(super) limiter: Limiter,
+pub(crate) struct Tenant {
+    pub(crate) limiter: Limiter,
     providers: HashMap<String, Value>,
     /// By the id that their provider gives them.
     members: HashMap<String, Value>,
@@ -28,9 +28,8 @@ pub(super) struct Tenant {
 }
 
 impl Tenant {
-    pub(super) fn new(issuer: &str) -> Self {
-        let built_in =
-            json!({ "provider_id": "sandbox", "issuer_url": issuer, "allowed_audiences": [world::AUDIENCE] });
+    pub(crate) fn new(issuer: &str) -> Self {
+        let built_in = json!({ "provider_id": "sandbox", "issuer_url": issuer, "allowed_audiences": [AUDIENCE] });
         Self {
             limiter: Limiter::default(),
             providers: HashMap::from([("sandbox".to_owned(), built_in)]),
@@ -40,7 +39,7 @@ impl Tenant {
         }
     }
 
-    pub(super) fn serve(&mut self, request: &Incoming, oidc: &Issuer) -> Answer {
+    pub(crate) fn serve(&mut self, request: &Incoming, oidc: &Issuer) -> Answer {
         let environment = match request.header("x-tenant-api-key") {
             Some(LIVE_KEY) => "LIVE",
             Some(SANDBOX_KEY) => "SANDBOX",

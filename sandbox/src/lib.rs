@@ -1,27 +1,33 @@
 //! A loopback stand-in for the hosted services. It keeps state and checks real signatures.
 
-mod agents;
-mod auth_md;
-mod control;
+// A module imports only from those above it, which tests/test_layout.py checks.
+
 mod exchange;
-mod issuer;
-mod limiter;
-mod mlauth;
-mod mlm;
-mod moltbook;
-mod outbound;
-mod server;
+mod options;
+mod support;
+
+mod services;
+
 mod world;
+
+mod agents;
+
+mod control;
+
+mod routes;
+
+mod server;
 
 use std::net::{Ipv4Addr, TcpListener};
 use std::sync::{Arc, Mutex};
 
-pub use agents::AgentOptions;
 use doorward::internal::lock;
 use doorward::{Error, ErrorKind, RequestSigner};
-use exchange::Incoming;
 use serde_json::Value;
-use world::World;
+
+use crate::exchange::Incoming;
+pub use crate::options::AgentOptions;
+use crate::world::World;
 
 /// A running sandbox. Dropping it stops it.
 pub struct Sandbox {
@@ -66,21 +72,4 @@ impl Sandbox {
     pub fn stop(&self) {
         drop(lock(&self.server).take());
     }
-}
-
-fn now_ms() -> i64 {
-    doorward::Clock::now_ms(&doorward::SystemClock)
-}
-
-fn now_text() -> String {
-    doorward::internal::format_rfc3339(now_ms())
-}
-
-fn bad_input(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::InvalidInput, message)
-}
-
-fn uuid() -> Result<String, Error> {
-    let hex = doorward::internal::random_hex()?;
-    Ok(format!("{}-{}-4{}-8{}-{}", &hex[..8], &hex[8..12], &hex[13..16], &hex[17..20], &hex[20..]))
 }

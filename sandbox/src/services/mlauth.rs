@@ -10,11 +10,12 @@ use doorward::{Error, KeyType, PublicKey};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
-use super::exchange::{Answer, Incoming, Outgoing};
-use super::{bad_input, now_ms, now_text, outbound, uuid};
+use super::outbound;
+use crate::exchange::{Answer, Incoming, Outgoing};
+use crate::support::{bad_input, now_ms, now_text, uuid};
 
 #[derive(Default)]
-pub(super) struct Registry {
+pub(crate) struct Registry {
     agents: BTreeMap<String, Agent>,
     /// By name: each provider's host and administrator.
     providers: BTreeMap<String, (String, String)>,
@@ -35,7 +36,7 @@ struct Agent {
 }
 
 impl Registry {
-    pub(super) fn serve(&mut self, request: &Incoming, domain_proof: &Value) -> Answer {
+    pub(crate) fn serve(&mut self, request: &Incoming, domain_proof: &Value) -> Answer {
         match (request.method.as_str(), request.path.as_str()) {
             ("POST", "/api/register") => self.register(request),
             ("POST", "/api/verify") => {
@@ -58,7 +59,7 @@ impl Registry {
         }
     }
 
-    pub(super) fn enrol(&mut self, name: &str, public_key: String, karma: f64) -> Result<String, Error> {
+    pub(crate) fn enrol(&mut self, name: &str, public_key: String, karma: f64) -> Result<String, Error> {
         if self.agents.contains_key(name) {
             return Err(bad_input("Dumbname already taken"));
         }
@@ -190,7 +191,7 @@ impl Agent {
 }
 
 /// Null for any request but a service's registration, and for a site that is not on loopback.
-pub(super) fn fetch_domain_proof(request: &Incoming) -> Value {
+pub(crate) fn fetch_domain_proof(request: &Incoming) -> Value {
     let site = request.text("website_url").filter(|_| request.path == "/api/services").and_then(outbound::loopback_url);
     let fetch = |path: &str| outbound::get_json(&site.as_ref()?.join(path).ok()?);
     fetch("/mlauth.json").or_else(|| fetch("/.well-known/mlauth.json")).unwrap_or_default()

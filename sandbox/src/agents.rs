@@ -5,29 +5,17 @@ use std::sync::Arc;
 use doorward::agent_id::{Form, OwnerSession};
 use doorward::jwt::DpopSigner;
 use doorward::{Error, KeyType, PrivateKey, RequestSigner, StaticCredential, agent_id, mlauth};
-use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::world::{AUDIENCE, World};
-use super::{bad_input, moltbook};
+use crate::options::AgentOptions;
+use crate::services::issuer::AUDIENCE;
+use crate::services::moltbook;
+use crate::support::bad_input;
+use crate::world::World;
 
 const KINDS: &str = "mlauth, agent_id, agent_id_dpop, jwt, jwt_dpop, id_jag, moltbook, auth_md, api_key, web_bot_auth";
 
-/// What a ready-made agent is like. A kind passes over what its scheme does not have.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct AgentOptions {
-    /// Its name, where the scheme lets one be chosen.
-    pub subject: Option<String>,
-    /// Its karma.
-    pub reputation: i64,
-    /// Its proven owner.
-    pub owner: Option<String>,
-    /// Its scopes.
-    pub scopes: Vec<String>,
-}
-
-pub(super) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> Result<Arc<dyn RequestSigner>, Error> {
+pub(crate) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> Result<Arc<dyn RequestSigner>, Error> {
     let claims = |more: Value| {
         let mut claims =
             object(json!({ "sub": options.subject.as_deref().unwrap_or("sandbox-agent"), "aud": AUDIENCE }));

@@ -4,20 +4,23 @@ use doorward::jwt::{Signer, SignerConfig};
 use doorward::{Config, Error, Identity, KeySet, KeyType, PrivateKey, PublicKey, Request, Verifier};
 use serde_json::{Map, Value, json};
 
-use super::exchange::{Answer, Incoming, Outgoing};
+use crate::exchange::{Answer, Incoming, Outgoing};
 
-pub(super) struct Issuer {
-    pub(super) name: String,
+/// The audience of every token, unless a test names another.
+pub(crate) const AUDIENCE: &str = "api://sandbox";
+
+pub(crate) struct Issuer {
+    pub(crate) name: String,
     key: PrivateKey,
     retired: Vec<PublicKey>,
 }
 
 impl Issuer {
-    pub(super) fn new(name: String) -> Result<Self, Error> {
+    pub(crate) fn new(name: String) -> Result<Self, Error> {
         Ok(Self { name, key: PrivateKey::generate(KeyType::P256)?, retired: Vec::new() })
     }
 
-    pub(super) fn serve(&self, request: &Incoming) -> Answer {
+    pub(crate) fn serve(&self, request: &Incoming) -> Answer {
         match request.path.splitn(3, '/').nth(2) {
             Some(".well-known/openid-configuration") => {
                 Outgoing::ok(&json!({ "issuer": self.name, "jwks_uri": format!("{}/jwks", self.name) }))
@@ -27,7 +30,7 @@ impl Issuer {
         }
     }
 
-    pub(super) fn mint(&self, claims: Map<String, Value>, typ: Option<&str>) -> Result<String, Error> {
+    pub(crate) fn mint(&self, claims: Map<String, Value>, typ: Option<&str>) -> Result<String, Error> {
         let mut config = SignerConfig::default();
         config.issuer = Some(self.name.clone());
         config.subject = Some("sandbox-agent".into());
@@ -36,7 +39,7 @@ impl Issuer {
         Signer::new(self.key.clone(), config)?.sign(claims)
     }
 
-    pub(super) fn rotate(&mut self, key_type: KeyType, keep_old: bool) -> Result<(), Error> {
+    pub(crate) fn rotate(&mut self, key_type: KeyType, keep_old: bool) -> Result<(), Error> {
         let old = std::mem::replace(&mut self.key, PrivateKey::generate(key_type)?);
         self.retired.push(old.public_key().clone());
         self.retired.retain(|_| keep_old);
@@ -44,7 +47,7 @@ impl Issuer {
     }
 
     /// Checks a token that this issuer's key signed, under a `[[jwt]]` entry that lacks only its keys.
-    pub(super) fn check(&self, token: &str, mut entry: Value) -> Option<Identity> {
+    pub(crate) fn check(&self, token: &str, mut entry: Value) -> Option<Identity> {
         entry["jwks"] = self.key_set().ok()?;
         let verifier = Verifier::new(Config::from_json(&json!({ "jwt": entry })).ok()?).ok()?;
         verifier.verify(&Request::new("POST", "/").header("Authorization", format!("Bearer {token}"))).ok()

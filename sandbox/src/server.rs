@@ -15,18 +15,19 @@ use hyper_util::rt::TokioIo;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
-use super::exchange::{Incoming, Outgoing};
-use super::world::{self, World};
+use crate::exchange::{Incoming, Outgoing};
+use crate::routes;
+use crate::world::World;
 
 const MAX_BODY_BYTES: usize = 4 << 20;
 
-pub(super) struct Running {
+pub(crate) struct Running {
     stop: Option<oneshot::Sender<()>>,
     thread: Option<JoinHandle<()>>,
     process: u32,
 }
 
-pub(super) fn start(listener: std::net::TcpListener, world: Arc<Mutex<World>>) -> io::Result<Running> {
+pub(crate) fn start(listener: std::net::TcpListener, world: Arc<Mutex<World>>) -> io::Result<Running> {
     listener.set_nonblocking(true)?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
@@ -80,7 +81,7 @@ async fn respond(
                 headers: head.headers,
                 json: serde_json::from_slice(&body.to_bytes()).unwrap_or_default(),
             };
-            match tokio::task::spawn_blocking(move || world::handle(&world, &incoming)).await {
+            match tokio::task::spawn_blocking(move || routes::handle(&world, &incoming)).await {
                 Ok(Some(outgoing)) => outgoing,
                 Ok(None) => std::future::pending().await,
                 Err(_) => Outgoing::error(500, "The sandbox failed"),

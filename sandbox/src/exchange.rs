@@ -4,78 +4,78 @@ use doorward::{Document, Error};
 use serde_json::{Value, json};
 
 /// Either side is sent. The error side lets a handler leave early with `?`.
-pub(super) type Answer = Result<Outgoing, Outgoing>;
+pub(crate) type Answer = Result<Outgoing, Outgoing>;
 
 #[derive(Default)]
-pub(super) struct Incoming {
-    pub(super) method: String,
-    pub(super) path: String,
-    pub(super) query: String,
-    pub(super) headers: hyper::HeaderMap,
+pub(crate) struct Incoming {
+    pub(crate) method: String,
+    pub(crate) path: String,
+    pub(crate) query: String,
+    pub(crate) headers: hyper::HeaderMap,
     /// Null when the body is not JSON.
-    pub(super) json: Value,
+    pub(crate) json: Value,
 }
 
 impl Incoming {
-    pub(super) fn with_json(json: Value) -> Self {
+    pub(crate) fn with_json(json: Value) -> Self {
         Self { json, ..Self::default() }
     }
 
-    pub(super) fn header(&self, name: &str) -> Option<&str> {
+    pub(crate) fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name)?.to_str().ok()
     }
 
-    pub(super) fn bearer(&self) -> Option<&str> {
+    pub(crate) fn bearer(&self) -> Option<&str> {
         self.header("authorization")?.strip_prefix("Bearer ")
     }
 
-    pub(super) fn text(&self, name: &str) -> Option<&str> {
+    pub(crate) fn text(&self, name: &str) -> Option<&str> {
         self.json[name].as_str()
     }
 
-    pub(super) fn required(&self, name: &str) -> Result<&str, Outgoing> {
+    pub(crate) fn required(&self, name: &str) -> Result<&str, Outgoing> {
         self.text(name).ok_or_else(|| Outgoing::error(400, &format!("Missing {name}")))
     }
 
-    pub(super) fn parameter(&self, wanted: &str) -> Option<String> {
+    pub(crate) fn parameter(&self, wanted: &str) -> Option<String> {
         url::form_urlencoded::parse(self.query.as_bytes())
             .find(|(name, _)| name == wanted)
             .map(|(_, value)| value.into_owned())
     }
 }
 
-pub(super) struct Outgoing {
-    pub(super) status: u16,
-    pub(super) headers: Vec<(String, String)>,
-    pub(super) body: String,
+pub(crate) struct Outgoing {
+    pub(crate) status: u16,
+    pub(crate) headers: Vec<(String, String)>,
+    pub(crate) body: String,
 }
 
 impl Outgoing {
-    pub(super) fn json(status: u16, body: &Value) -> Self {
+    pub(crate) fn json(status: u16, body: &Value) -> Self {
         Self::text(status, "application/json", body.to_string())
     }
 
-    pub(super) fn ok(body: &Value) -> Answer {
+    pub(crate) fn ok(body: &Value) -> Answer {
         Ok(Self::json(200, body))
     }
 
-    pub(super) fn error(status: u16, message: &str) -> Self {
+    pub(crate) fn error(status: u16, message: &str) -> Self {
         Self::json(status, &json!({ "error": message }))
     }
 
-    pub(super) fn coded(status: u16, code: &str, message: &str) -> Self {
+    pub(crate) fn coded(status: u16, code: &str, message: &str) -> Self {
         Self::json(status, &json!({ "error": message, "code": code }))
     }
 
-    pub(super) fn not_found() -> Self {
+    pub(crate) fn not_found() -> Self {
         Self::error(404, "Not found")
     }
 
-    pub(super) fn text(status: u16, content_type: &str, body: String) -> Self {
+    pub(crate) fn text(status: u16, content_type: &str, body: String) -> Self {
         Self { status, headers: vec![("Content-Type".into(), content_type.into())], body }
     }
 
-    pub(super) fn header(mut self, name: &str, value: impl ToString) -> Self {
+    pub(crate) fn header(mut self, name: &str, value: impl ToString) -> Self {
         self.headers.push((name.to_owned(), value.to_string()));
         self
     }

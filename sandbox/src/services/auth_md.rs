@@ -8,23 +8,25 @@ use doorward::internal::{format_rfc3339, random_hex};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::exchange::{Answer, Incoming, Outgoing};
-use super::issuer::Issuer;
+use super::issuer::{AUDIENCE, Issuer};
 use super::limiter::Limiter;
-use super::{AgentOptions, bad_input, now_ms, now_text, outbound, uuid, world};
+use super::outbound;
+use crate::exchange::{Answer, Incoming, Outgoing};
+use crate::options::AgentOptions;
+use crate::support::{bad_input, now_ms, now_text, uuid};
 
-pub(super) const API_KEY: &str = "nf_live_sandbox_backend";
-pub(super) const WEBHOOK_SECRET: &str = "whsec_sandbox";
+pub(crate) const API_KEY: &str = "nf_live_sandbox_backend";
+pub(crate) const WEBHOOK_SECRET: &str = "whsec_sandbox";
 const PATH: &str = "/a/sandbox";
 /// A claim token with this prefix plays one from another app.
 const FOREIGN_TOKEN: &str = "other_app_";
 const DISPOSABLE_DOMAIN: &str = "@disposable.test";
 const LIFETIME_MS: i64 = 86_400_000;
 
-pub(super) struct App {
-    pub(super) base: String,
-    pub(super) inbox: Vec<Value>,
-    pub(super) limiter: Limiter,
+pub(crate) struct App {
+    pub(crate) base: String,
+    pub(crate) inbox: Vec<Value>,
+    pub(crate) limiter: Limiter,
     settings: Settings,
     accounts: Vec<Account>,
     used_grants: HashSet<String>,
@@ -33,7 +35,7 @@ pub(super) struct App {
 /// What the dashboard would set.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     email_required: bool,
     webhook_url: Option<String>,
     monthly_cap_reached: bool,
@@ -53,7 +55,7 @@ struct Account {
 }
 
 impl App {
-    pub(super) fn new(url: &str) -> Self {
+    pub(crate) fn new(url: &str) -> Self {
         let base = format!("{url}{PATH}");
         Self {
             base,
@@ -65,7 +67,7 @@ impl App {
         }
     }
 
-    pub(super) fn serve(&mut self, request: &Incoming, platform: &Issuer) -> Answer {
+    pub(crate) fn serve(&mut self, request: &Incoming, platform: &Issuer) -> Answer {
         match (request.method.as_str(), request.path.strip_prefix(PATH).unwrap_or_default()) {
             ("GET", "/auth.md") => Ok(Outgoing::text(
                 200,
@@ -86,7 +88,7 @@ impl App {
         }
     }
 
-    pub(super) fn configure(&mut self, settings: Settings) -> Result<(), Error> {
+    pub(crate) fn configure(&mut self, settings: Settings) -> Result<(), Error> {
         if settings.webhook_url.as_deref().is_some_and(|url| outbound::loopback_url(url).is_none()) {
             return Err(bad_input("the sandbox delivers webhooks only over HTTP on loopback"));
         }
@@ -95,7 +97,7 @@ impl App {
     }
 
     /// Makes an account at once, and gives its credential.
-    pub(super) fn enrol(&mut self, options: &AgentOptions) -> Result<String, Error> {
+    pub(crate) fn enrol(&mut self, options: &AgentOptions) -> Result<String, Error> {
         let credential = format!("nf_live_{}", random_hex()?);
         self.accounts.push(Account {
             sub: options.subject.clone().map_or_else(uuid, Ok)?,
@@ -191,7 +193,7 @@ impl App {
 
     fn accept_grant(&mut self, request: &Incoming, platform: &Issuer) -> Answer {
         self.check_plan()?;
-        let trust = json!({ "issuer": platform.name, "audience": [self.base, world::AUDIENCE], "profile": "id_jag" });
+        let trust = json!({ "issuer": platform.name, "audience": [self.base, AUDIENCE], "profile": "id_jag" });
         let grant = request.bearer().and_then(|token| platform.check(token, trust));
         let grant = grant.ok_or_else(|| Outgoing::error(401, "Missing or invalid bearer token"))?;
         if !self.used_grants.insert(grant.claims()["jti"].to_string()) {

@@ -10,19 +10,20 @@ use doorward::internal::{format_rfc3339, random_hex, unverified_claims};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::exchange::{Answer, Incoming, Outgoing};
 use super::limiter::Limiter;
-use super::{AgentOptions, bad_input, now_ms, now_text, uuid};
+use crate::exchange::{Answer, Incoming, Outgoing};
+use crate::options::AgentOptions;
+use crate::support::{bad_input, now_ms, now_text, uuid};
 
-pub(super) const APP_KEY: &str = "moltdev_sandbox";
-pub(super) const AUDIENCE: &str = "sandbox.test";
+pub(crate) const APP_KEY: &str = "moltdev_sandbox";
+pub(crate) const AUDIENCE: &str = "sandbox.test";
 const LIFETIME_SECS: i64 = 3600;
 const CALLS_A_MINUTE: u32 = 100;
 
-pub(super) struct Moltbook {
+pub(crate) struct Moltbook {
     secret: hmac::Key,
     bots: HashMap<String, Bot>,
-    pub(super) limiter: Limiter,
+    pub(crate) limiter: Limiter,
 }
 
 struct Bot {
@@ -33,7 +34,7 @@ struct Bot {
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Status {
+pub(crate) enum Status {
     Active,
     Deactivated,
     Deleted,
@@ -42,7 +43,7 @@ pub(super) enum Status {
 }
 
 impl Moltbook {
-    pub(super) fn new() -> Result<Self, Error> {
+    pub(crate) fn new() -> Result<Self, Error> {
         Ok(Self {
             secret: hmac::Key::new(hmac::HMAC_SHA256, random_hex()?.as_bytes()),
             bots: HashMap::new(),
@@ -50,7 +51,7 @@ impl Moltbook {
         })
     }
 
-    pub(super) fn serve(&mut self, request: &Incoming) -> Answer {
+    pub(crate) fn serve(&mut self, request: &Incoming) -> Answer {
         match (request.method.as_str(), request.path.as_str()) {
             ("POST", "/api/v1/agents/me/identity-token") => self.issue(request),
             ("POST", "/api/v1/agents/verify-identity") => self.verify(request),
@@ -59,7 +60,7 @@ impl Moltbook {
     }
 
     /// Gives the bot's id and its API key.
-    pub(super) fn add_bot(&mut self, options: &AgentOptions) -> Result<(String, String), Error> {
+    pub(crate) fn add_bot(&mut self, options: &AgentOptions) -> Result<(String, String), Error> {
         let (id, api_key) = (options.subject.clone().map_or_else(uuid, Ok)?, format!("moltbook_sk_{}", random_hex()?));
         let owner = options
             .owner
@@ -74,12 +75,12 @@ impl Moltbook {
         Ok((id, api_key))
     }
 
-    pub(super) fn set_status(&mut self, id: &str, status: Status) -> Result<(), Error> {
+    pub(crate) fn set_status(&mut self, id: &str, status: Status) -> Result<(), Error> {
         self.bots.get_mut(id).ok_or_else(|| bad_input("no bot has this id"))?.status = status;
         Ok(())
     }
 
-    pub(super) fn mint(&self, id: &str, audience: Option<&str>) -> Result<String, Error> {
+    pub(crate) fn mint(&self, id: &str, audience: Option<&str>) -> Result<String, Error> {
         let claims =
             json!({ "sub": id, "aud": audience, "exp": now_ms() / 1000 + LIFETIME_SECS, "jti": random_hex()? });
         let signed = [json!({ "alg": "HS256", "typ": "JWT" }), claims]

@@ -4,13 +4,16 @@ use doorward::internal::{Spelling, from_value};
 use doorward::{Error, KeyType};
 use serde_json::{Map, Value, json};
 
-use super::exchange::Incoming;
-use super::world::{AUDIENCE, SERVICES, World};
-use super::{agents, auth_md, bad_input, mlm, moltbook};
+use crate::agents;
+use crate::exchange::Incoming;
+use crate::services::issuer::AUDIENCE;
+use crate::services::{auth_md, mlm, moltbook};
+use crate::support::bad_input;
+use crate::world::{SERVICES, World};
 
 const ACTIONS: &str = "config, keys, calls, inbox, headers, fail, token, rotate, moltbook_bot, moltbook_status, auth_md_app, reset_limits";
 
-pub(super) fn act(world: &mut World, action: &str, request: &Incoming) -> Result<Value, Error> {
+pub(crate) fn act(world: &mut World, action: &str, request: &Incoming) -> Result<Value, Error> {
     let arguments = &request.json;
     let text = |name: &str| request.text(name).ok_or_else(|| bad_input(format!("{action} needs `{name}`")));
     let no_issuer = || bad_input("`issuer` must be oidc, platform or sso");

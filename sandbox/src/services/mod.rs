@@ -1,0 +1,9 @@
+//! The stand-ins, and the parts that they share. None knows of the sandbox around it.
+
+pub(crate) mod auth_md;
+pub(crate) mod issuer;
+pub(crate) mod limiter;
+pub(crate) mod mlauth;
+pub(crate) mod mlm;
+pub(crate) mod moltbook;
+mod outbound;

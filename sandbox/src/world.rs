@@ -1,0 +1,99 @@
+//! All of the sandbox's state.
+
+use std::collections::BTreeMap;
+
+use doorward::api_key::{self, Environment, NewKey};
+use doorward::{Error, KeyType, PrivateKey, web_bot_auth};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::exchange::{Answer, Incoming, Outgoing};
+use crate::services::issuer::{AUDIENCE, Issuer};
+use crate::services::{auth_md, mlauth, mlm, moltbook};
+
+pub(crate) const SERVICES: [&str; 8] =
+    ["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "mlm", "web_bot_auth"];
+
+pub(crate) struct World {
+    pub(crate) url: String,
+    pub(crate) mlauth: mlauth::Registry,
+    /// Issues access tokens.
+    pub(crate) oidc: Issuer,
+    /// Issues ID-JAGs.
+    pub(crate) platform: Issuer,
+    /// Vouches for the owners of AgentID agents.
+    pub(crate) sso: Issuer,
+    pub(crate) moltbook: moltbook::Moltbook,
+    pub(crate) auth_md: auth_md::App,
+    pub(crate) mlm: mlm::Tenant,
+    pub(crate) bot: web_bot_auth::Signer,
+    pub(crate) api_key: NewKey,
+    pub(crate) faults: BTreeMap<String, Fault>,
+    pub(crate) calls: BTreeMap<&'static str, u64>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Fault {
+    Down,
+    Hang,
+    Throttle,
+    Nonsense,
+}
+
+impl World {
+    pub(crate) fn new(url: &str) -> Result<Self, Error> {
+        Ok(Self {
+            url: url.to_owned(),
+            mlauth: mlauth::Registry::default(),
+            oidc: Issuer::new(format!("{url}/oidc"))?,
+            platform: Issuer::new(format!("{url}/platform"))?,
+            sso: Issuer::new(format!("{url}/sso"))?,
+            moltbook: moltbook::Moltbook::new()?,
+            auth_md: auth_md::App::new(url),
+            mlm: mlm::Tenant::new(&format!("{url}/oidc")),
+            bot: web_bot_auth::Signer::new(PrivateKey::generate(KeyType::Ed25519)?, url, Default::default())?,
+            api_key: api_key::generate("test", Environment::Sandbox)?,
+            faults: BTreeMap::new(),
+            calls: SERVICES.into_iter().map(|service| (service, 0)).collect(),
+        })
+    }
+
+    pub(crate) fn config(&self) -> Value {
+        json!({
+            "mlauth": { "base_url": self.url },
+            "agent_id": { "sso": { "issuer": self.sso.name } },
+            "jwt": [
+                { "issuer": self.oidc.name, "audience": AUDIENCE },
+                { "issuer": self.platform.name, "audience": AUDIENCE, "profile": "id_jag" },
+            ],
+            "moltbook": { "base_url": self.url, "app_key": moltbook::APP_KEY, "audience": moltbook::AUDIENCE },
+            "auth_md": { "base_url": self.auth_md.base, "api_key": auth_md::API_KEY },
+            "api_keys": {
+                "environment": "sandbox",
+                "keys": [{ "name": "sandbox-agent", "sha256": self.api_key.sha256, "scopes": ["read", "write"] }],
+            },
+            "web_bot_auth": [{ "agent": self.url }],
+        })
+    }
+
+    pub(crate) fn issuer(&mut self, name: &str) -> Option<&mut Issuer> {
+        match name {
+            "oidc" => Some(&mut self.oidc),
+            "platform" => Some(&mut self.platform),
+            "sso" => Some(&mut self.sso),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn serve(&mut self, service: &str, request: &Incoming, domain_proof: &Value) -> Answer {
+        match service {
+            "mlauth" => self.mlauth.serve(request, domain_proof),
+            "moltbook" => self.moltbook.serve(request),
+            "auth_md" => self.auth_md.serve(request, &self.platform),
+            "mlm" => self.mlm.serve(request, &self.oidc),
+            "web_bot_auth" => Ok(self.bot.directory()?.into()),
+            issuer => self.issuer(issuer).ok_or_else(Outgoing::not_found)?.serve(request),
+        }
+    }
+}
