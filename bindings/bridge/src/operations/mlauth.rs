@@ -5,66 +5,76 @@ use std::path::PathBuf;
 use doorward::mlauth::{self, Credential, Registry, Signer};
 use doorward::{PrivateKey, PublicKey};
 
-use super::{now_ms, unknown};
+use super::{Verbs, now_ms};
 use crate::Arguments;
-use crate::outcome::{self, Outcome, object, record, value};
+use crate::outcome::{self, object, record, value};
 
-pub(super) fn signer(verb: &str, given: &Arguments) -> Outcome {
-    let agent = || given.object::<Signer>();
-    let folder = || given.get::<Option<PathBuf>>("folder");
-    match verb {
-        "new" => outcome::signer(Signer::new(&given.text("dumbname")?, given.object::<PrivateKey>()?.clone())?),
-        "generate" => outcome::signer(Signer::generate(given.optional("dumbname")?.as_deref())?),
-        "load" => outcome::signer(Signer::load(folder()?.as_deref())?),
-        "save" => value(agent()?.save(folder()?.as_deref())?.to_string_lossy()),
-        "dumbname" => value(agent()?.dumbname()),
-        "key" => object(agent()?.key().clone()),
-        "sign" => value(match given.optional("timestamp")? {
-            Some(timestamp) => agent()?.sign_at(&given.bytes, &timestamp)?,
-            None => agent()?.sign(&given.bytes)?,
-        }),
-        "payload_headers" => value(agent()?.sign(&given.bytes)?.headers()),
-        "body" => value(agent()?.body(&given.text("message")?, given.or_default("fields")?)?),
-        "sign_rotation" => value(agent()?.sign_rotation(&given.text("pem")?)?),
-        "sign_revocation" => value(agent()?.sign_revocation(&reason(given)?)?),
-        "check" => value(given.get::<Credential>("credential")?.check(given.object()?, &given.bytes, now_ms())?),
-        "domain_proof" => value(mlauth::domain_proof(&given.text("dumbname")?)),
-        "instructions_url" => value(mlauth::instructions_url(
+pub(super) const SIGNER: Verbs = &[
+    ("new", |given| outcome::signer(Signer::new(&given.text("dumbname")?, given.object::<PrivateKey>()?.clone())?)),
+    ("generate", |given| outcome::signer(Signer::generate(given.optional("dumbname")?.as_deref())?)),
+    ("load", |given| outcome::signer(Signer::load(given.get::<Option<PathBuf>>("folder")?.as_deref())?)),
+    ("save", |given| {
+        value(given.object::<Signer>()?.save(given.get::<Option<PathBuf>>("folder")?.as_deref())?.to_string_lossy())
+    }),
+    ("dumbname", |given| value(given.object::<Signer>()?.dumbname())),
+    ("key", |given| object(given.object::<Signer>()?.key().clone())),
+    ("sign", |given| {
+        value(match given.optional("timestamp")? {
+            Some(timestamp) => given.object::<Signer>()?.sign_at(&given.bytes, &timestamp)?,
+            None => given.object::<Signer>()?.sign(&given.bytes)?,
+        })
+    }),
+    ("payload_headers", |given| value(given.object::<Signer>()?.sign(&given.bytes)?.headers())),
+    ("body", |given| value(given.object::<Signer>()?.body(&given.text("message")?, given.or_default("fields")?)?)),
+    ("sign_rotation", |given| value(given.object::<Signer>()?.sign_rotation(&given.text("pem")?)?)),
+    ("sign_revocation", |given| value(given.object::<Signer>()?.sign_revocation(&reason(given)?)?)),
+    ("check", |given| value(given.get::<Credential>("credential")?.check(given.object()?, &given.bytes, now_ms())?)),
+    ("domain_proof", |given| value(mlauth::domain_proof(&given.text("dumbname")?))),
+    ("instructions_url", |given| {
+        value(mlauth::instructions_url(
             &given.text("app")?,
             &given.text("endpoint")?,
             given.optional("base_url")?.as_deref(),
-        )),
-        _ => unknown(verb),
-    }
-}
+        ))
+    }),
+];
 
-pub(super) fn registry(verb: &str, given: &Arguments) -> Outcome {
-    if verb == "new" {
-        return object(Registry::new(&given.settings()?)?);
-    }
-    let registry = given.object::<Registry>()?;
-    let (agent, key) = (|| given.object::<Signer>(), || given.object::<PublicKey>());
-    match verb {
-        "register" => value(registry.register(
-            key()?,
+pub(super) const REGISTRY: Verbs = &[
+    ("new", |given| object(Registry::new(&given.settings()?)?)),
+    ("register", |given| {
+        value(given.object::<Registry>()?.register(
+            given.object::<PublicKey>()?,
             given.optional("dumbname")?.as_deref(),
             given.optional("bio")?.as_deref(),
-        )?),
-        "agent" => value(registry.agent(&given.text("dumbname")?)?),
-        "verify" => value(registry.verify(&given.get("credential")?, &given.text("message")?)?),
-        "rotate_key" => value(registry.rotate_key(agent()?, key()?)?),
-        "rotate_saved" => outcome::signer(registry.rotate_saved(given.get::<Option<PathBuf>>("folder")?.as_deref())?),
-        "send_rotation" => value(registry.send_rotation(&given.get("credential")?, &given.text("pem")?)?),
-        "revoke_key" => value(registry.revoke_key(agent()?, given.optional("reason")?.as_deref())?),
-        "send_revocation" => value(registry.send_revocation(&given.get("credential")?, &reason(given)?)?),
-        "register_service" => value(registry.register_service(agent()?, &given.get("listing")?)?),
-        "attest_karma" => value(registry.attest_karma(agent()?, &given.get("attestation")?)?),
-        "leaderboard" => value(registry.leaderboard(given.get("limit")?)?),
-        "status" => value(registry.status()?),
-        "quota" => record(registry.quota(), given.spelling, 1),
-        _ => unknown(verb),
-    }
-}
+        )?)
+    }),
+    ("agent", |given| value(given.object::<Registry>()?.agent(&given.text("dumbname")?)?)),
+    ("verify", |given| value(given.object::<Registry>()?.verify(&given.get("credential")?, &given.text("message")?)?)),
+    ("rotate_key", |given| {
+        value(given.object::<Registry>()?.rotate_key(given.object::<Signer>()?, given.object::<PublicKey>()?)?)
+    }),
+    ("rotate_saved", |given| {
+        outcome::signer(given.object::<Registry>()?.rotate_saved(given.get::<Option<PathBuf>>("folder")?.as_deref())?)
+    }),
+    ("send_rotation", |given| {
+        value(given.object::<Registry>()?.send_rotation(&given.get("credential")?, &given.text("pem")?)?)
+    }),
+    ("revoke_key", |given| {
+        value(given.object::<Registry>()?.revoke_key(given.object::<Signer>()?, given.optional("reason")?.as_deref())?)
+    }),
+    ("send_revocation", |given| {
+        value(given.object::<Registry>()?.send_revocation(&given.get("credential")?, &reason(given)?)?)
+    }),
+    ("register_service", |given| {
+        value(given.object::<Registry>()?.register_service(given.object::<Signer>()?, &given.get("listing")?)?)
+    }),
+    ("attest_karma", |given| {
+        value(given.object::<Registry>()?.attest_karma(given.object::<Signer>()?, &given.get("attestation")?)?)
+    }),
+    ("leaderboard", |given| value(given.object::<Registry>()?.leaderboard(given.get("limit")?)?)),
+    ("status", |given| value(given.object::<Registry>()?.status()?)),
+    ("quota", |given| record(given.object::<Registry>()?.quota(), given.spelling, 1)),
+];
 
 fn reason(given: &Arguments) -> Result<String, doorward::Error> {
     Ok(given.optional("reason")?.unwrap_or_else(|| Registry::DEFAULT_REASON.to_owned()))

@@ -12,31 +12,39 @@ use crate::Arguments;
 use crate::arguments::input;
 use crate::outcome::Outcome;
 
+type Verbs = &'static [(&'static str, fn(&Arguments) -> Outcome)];
+
+const SUBJECTS: &[(&str, Verbs)] = &[
+    ("verifier", service::VERIFIER),
+    ("sandbox", service::SANDBOX),
+    ("tools", service::TOOLS),
+    ("private_key", keys::PRIVATE_KEY),
+    ("public_key", keys::PUBLIC_KEY),
+    ("key_set", keys::KEY_SET),
+    ("signer", signers::ANY),
+    ("agent_id", signers::AGENT_ID),
+    ("jwt", signers::JWT),
+    ("web_bot_auth", signers::WEB_BOT_AUTH),
+    ("mlauth", mlauth::SIGNER),
+    ("registry", mlauth::REGISTRY),
+    ("moltbook", hosted::MOLTBOOK),
+    ("auth_md", hosted::AUTH_MD),
+    ("mlm", hosted::MLM),
+];
+
 pub(crate) fn call(operation: &str, arguments: &Arguments) -> Outcome {
     let (subject, verb) = operation.split_once('.').unwrap_or_default();
-    let call = match subject {
-        "verifier" => service::verifier,
-        "sandbox" => service::sandbox,
-        "tools" => service::tools,
-        "private_key" => keys::private_key,
-        "public_key" => keys::public_key,
-        "key_set" => keys::key_set,
-        "signer" => signers::any,
-        "agent_id" => signers::agent_id,
-        "jwt" => signers::jwt,
-        "web_bot_auth" => signers::web_bot_auth,
-        "mlauth" => mlauth::signer,
-        "registry" => mlauth::registry,
-        "moltbook" => hosted::moltbook,
-        "auth_md" => hosted::auth_md,
-        "mlm" => hosted::mlm,
-        _ => return unknown(operation),
-    };
-    call(verb, arguments)
+    let mut verbs = SUBJECTS.iter().filter(|(known, _)| *known == subject).flat_map(|(_, verbs)| *verbs);
+    let unknown = || input(format!("the native module has no operation {operation}; reinstall the package"));
+    let (_, run) = verbs.find(|(known, _)| *known == verb).ok_or_else(unknown)?;
+    run(arguments)
 }
 
-fn unknown(name: &str) -> Outcome {
-    Err(input(format!("the native module has no operation {name}; reinstall the package")).into())
+fn names() -> Vec<String> {
+    SUBJECTS
+        .iter()
+        .flat_map(|(subject, verbs)| verbs.iter().map(move |(verb, _)| format!("{subject}.{verb}")))
+        .collect()
 }
 
 fn now_ms() -> i64 {

@@ -3,69 +3,58 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use doorward::{AuthCode, Policy, PublicKey, Verifier, api_key};
+use doorward::{Policy, PublicKey, Verifier, api_key};
 use doorward_sandbox::Sandbox;
 use serde_json::json;
 
-use super::{now_ms, unknown};
-use crate::outcome::{Outcome, object, record, value};
-use crate::{Arguments, Handle, Output};
+use super::{Verbs, names, now_ms};
+use crate::outcome::{object, record, value};
+use crate::{Handle, Output};
 
-pub(super) fn verifier(verb: &str, given: &Arguments) -> Outcome {
-    let verifier = || given.object::<Verifier>();
-    match verb {
-        "new" => object(Verifier::new(given.settings()?)?),
-        "from_file" => object(Verifier::from_file(given.get::<PathBuf>("path")?)?),
-        "policy" => object(Policy::new(given.settings()?)?),
-        "describe" => {
-            let verifier = verifier()?;
-            let description = json!({
-                "header_names": verifier.header_names(),
-                "max_body_bytes": verifier.max_body_bytes(),
-                "entrances": verifier.entrances(),
-                "has_rate_limit": verifier.has_rate_limit(),
-            });
-            record(description, given.spelling, 2)
-        }
-        "warm_up" => record(verifier()?.warm_up(), given.spelling, 1),
-        "counters" => record(verifier()?.counters(), given.spelling, 1),
-        "forget" => {
-            verifier()?.forget(&given.text("id")?);
-            value(())
-        }
-        "publish_documents" => value(verifier()?.publish_documents()),
-        "metadata_url" => value(verifier()?.metadata_url(&given.text("url")?)),
-        "documents" => value(verifier()?.documents(&given.text("url")?)),
-        _ => unknown(verb),
-    }
-}
+pub(super) const VERIFIER: Verbs = &[
+    ("new", |given| object(Verifier::new(given.settings()?)?)),
+    ("from_file", |given| object(Verifier::from_file(given.get::<PathBuf>("path")?)?)),
+    ("policy", |given| object(Policy::new(given.settings()?)?)),
+    ("describe", |given| {
+        let verifier = given.object::<Verifier>()?;
+        let description = json!({
+            "header_names": verifier.header_names(),
+            "max_body_bytes": verifier.max_body_bytes(),
+            "entrances": verifier.entrances(),
+            "has_rate_limit": verifier.has_rate_limit(),
+        });
+        record(description, given.spelling, 2)
+    }),
+    ("warm_up", |given| record(given.object::<Verifier>()?.warm_up(), given.spelling, 1)),
+    ("counters", |given| record(given.object::<Verifier>()?.counters(), given.spelling, 1)),
+    ("forget", |given| {
+        given.object::<Verifier>()?.forget(&given.text("id")?);
+        value(())
+    }),
+    ("publish_documents", |given| value(given.object::<Verifier>()?.publish_documents())),
+    ("metadata_url", |given| value(given.object::<Verifier>()?.metadata_url(&given.text("url")?))),
+    ("documents", |given| value(given.object::<Verifier>()?.documents(&given.text("url")?))),
+];
 
-pub(super) fn sandbox(verb: &str, given: &Arguments) -> Outcome {
-    let sandbox = || given.object::<Sandbox>();
-    match verb {
-        "start" => object(Sandbox::start(given.or_default("port")?)?),
-        "url" => value(sandbox()?.url()),
-        "config" => record(sandbox()?.config(), given.spelling, usize::MAX),
-        "signer" => {
-            let signer = sandbox()?.signer(&given.text("kind")?, &given.or_default("options")?)?;
-            Ok(Output::Handle(Handle { object: Arc::new(()), signer: Some(signer) }))
-        }
-        "control" => value(sandbox()?.control(&given.text("action")?, given.get("arguments")?)?),
-        "stop" => value(sandbox().map(Sandbox::stop)?),
-        _ => unknown(verb),
-    }
-}
+pub(super) const SANDBOX: Verbs = &[
+    ("start", |given| object(Sandbox::start(given.or_default("port")?)?)),
+    ("url", |given| value(given.object::<Sandbox>()?.url())),
+    ("config", |given| record(given.object::<Sandbox>()?.config(), given.spelling, usize::MAX)),
+    ("signer", |given| {
+        let signer = given.object::<Sandbox>()?.signer(&given.text("kind")?, &given.or_default("options")?)?;
+        Ok(Output::Handle(Handle { object: Arc::new(()), signer: Some(signer) }))
+    }),
+    ("control", |given| value(given.object::<Sandbox>()?.control(&given.text("action")?, given.get("arguments")?)?)),
+    ("stop", |given| value(given.object::<Sandbox>().map(Sandbox::stop)?)),
+];
 
-pub(super) fn tools(verb: &str, given: &Arguments) -> Outcome {
-    match verb {
-        "canonical_json" => value(doorward::canonical_json(&given.text("text")?)?),
-        "inspect" => {
-            let (key, payload) = (given.objects::<PublicKey>().next(), given.optional("payload")?);
-            value(doorward::inspect(&given.text("credential")?, key, payload.as_deref(), now_ms()))
-        }
-        "generate_api_key" => value(api_key::generate(&given.text("prefix")?, given.or_default("environment")?)?),
-        "api_key_digest" => value(api_key::digest(&given.get("key")?)),
-        "auth_codes" => value(AuthCode::ALL),
-        _ => unknown(verb),
-    }
-}
+pub(super) const TOOLS: Verbs = &[
+    ("canonical_json", |given| value(doorward::canonical_json(&given.text("text")?)?)),
+    ("inspect", |given| {
+        let (key, payload) = (given.objects::<PublicKey>().next(), given.optional("payload")?);
+        value(doorward::inspect(&given.text("credential")?, key, payload.as_deref(), now_ms()))
+    }),
+    ("generate_api_key", |given| value(api_key::generate(&given.text("prefix")?, given.or_default("environment")?)?)),
+    ("api_key_digest", |given| value(api_key::digest(&given.get("key")?))),
+    ("operations", |_| value(names())),
+];
