@@ -1,10 +1,18 @@
 import json
+import os
 
 import pytest
 
 from doorward import Verifier
 
 pytest.register_assert_rewrite("support")
+
+
+def pytest_runtest_logreport(report):
+    """tests/run ends with a list of these."""
+    if report.skipped and "DOORWARD_SKIPS" in os.environ:
+        with open(os.environ["DOORWARD_SKIPS"], "a") as skips:
+            print(f"{report.fspath}: {report.longrepr[2].removeprefix('Skipped: ')}", file=skips)
 
 
 @pytest.fixture

@@ -16,18 +16,12 @@ from pathlib import Path
 import pytest
 
 from doorward import AgentIdSigner, KeySet, PrivateKey
-from doorward._bridge import call
-from support import ROOT, registered, run, shared
+from support import ROOT, registered, run
 
 LANGUAGES = ["rust", "python", "node", "kotlin", "swift"]
 BUILD = Path(os.environ["DOORWARD_BUILD_DIR"])
 REQUEST = {"method": "POST", "url": "https://api.example.test/a%20b?c=d", "body": "grüße 😀"}
-CODES = [
-    *("missing_credentials", "malformed", "unsupported", "expired", "not_yet_valid", "bad_signature", "unknown_agent"),
-    *("unknown_key", "revoked", "replayed", "wrong_issuer", "wrong_audience", "wrong_binding", "invalid_credentials"),
-    *("low_reputation", "owner_required", "not_allowed", "missing_scope", "deactivated", "too_large", "rate_limited"),
-    *("misconfigured", "unavailable"),
-]
+CODES = [code for code, _ in json.loads((ROOT / "core/api.json").read_text())["auth_codes"]]
 
 
 def driver(language):
@@ -69,17 +63,13 @@ def sign_by_command(line):
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_every_conformance_suite_passes(language):
-    own = {
-        "python": [sys.executable, shared("conformance/driver.py")],
-        "node": ["node", shared("conformance/driver.mjs")],
-    }
-    command = shlex.join(map(str, own.get(language) or verifying(language)))
-    assert re.search(r"\d+ passed, 0 failed", run(sys.executable, shared("conformance/run"), command, cwd=ROOT).stdout)
+    command = shlex.join(map(str, verifying(language)))
+    assert re.search(r"\d+ passed, 0 failed", run(sys.executable, ROOT / "tests/conformance/runner.py", command).stdout)
 
 
-@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("language", LANGUAGES[1:])
 def test_the_codes_are_one_list(language):
-    assert ([call("tools.auth_codes")] if language == "rust" else ask([*driver(language), "codes"])) == [CODES]
+    assert ask([*driver(language), "codes"]) == [CODES]
 
 
 @pytest.mark.parametrize(("signer", "checker"), list(itertools.product(LANGUAGES, repeat=2)))

@@ -14,10 +14,10 @@ const SIGNERS = {
 
 const sign = ({ scheme, key, name, method, url, body }) =>
   SIGNERS[scheme](doorward.PrivateKey.fromFile(key), name).headers(method, url, body)
-const verify = (request) =>
-  verifier.verify(request).then(
-    (identity) => ({ ok: true, identity }),
-    ({ status, code }) => ({ ok: false, status, code }),
+const verify = ({ now_ms: nowMs, ...request }) =>
+  verifier.verify({ ...request, now: nowMs === undefined ? undefined : new Date(nowMs) }).then(
+    (identity) => ({ ok: true, identity: { ...identity, owner_verified: identity.ownerVerified } }),
+    ({ status, code, message }) => ({ ok: false, status, code, message }),
   )
 
 if (command === 'codes') console.log(JSON.stringify(doorward.AUTH_CODES))

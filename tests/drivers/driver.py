@@ -2,6 +2,7 @@
 
 import json
 import sys
+from datetime import datetime, timedelta, timezone
 from typing import get_args
 
 import doorward
@@ -21,10 +22,12 @@ def sign(line):
 
 
 def verify(line):
+    if "now_ms" in line:
+        line["now"] = datetime.fromtimestamp(0, timezone.utc) + timedelta(milliseconds=line.pop("now_ms"))
     try:
         return {"ok": True, "identity": dict(verifier.verify(**line))}
     except doorward.AuthError as error:
-        return {"ok": False, "status": error.status, "code": error.code}
+        return {"ok": False, "status": error.status, "code": error.code, "message": error.message}
 
 
 if sys.argv[1] == "codes":
