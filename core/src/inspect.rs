@@ -13,6 +13,7 @@ use crate::schemes::{agent_id, jwt, mlauth};
 
 /// What can be told from a credential alone.
 #[derive(Clone, Debug, Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Inspection {
     /// The scheme that it belongs to, if any.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// Which data an API key is for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(rename_all = "snake_case")]
 pub enum Environment {
     /// Production.

@@ -47,6 +47,9 @@ mod inspect;
 
 mod verifier;
 
+#[cfg(test)]
+mod schema;
+
 pub use config::Config;
 pub use crypto::algorithm::{Algorithm, KeyType};
 pub use crypto::private_key::PrivateKey;

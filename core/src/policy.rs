@@ -12,6 +12,7 @@ use crate::text::encoding::quoted;
 
 /// The rules of a [`Policy`]. All are optional, and all must hold.
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Rules"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PolicyConfig {
@@ -37,6 +38,7 @@ pub struct PolicyConfig {
 
 /// A fixed window that opens with an agent's first request.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RateLimit {

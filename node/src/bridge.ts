@@ -9,7 +9,7 @@ export type Bytes = Uint8Array | ArrayBuffer | string
 
 const handles = new WeakMap<object, Handle>()
 
-/** Makes `holder` stand for one of the core's objects, out of sight of anything that prints it. */
+/** Links `holder` to one of the core's objects. The link is kept outside `holder`, so printing it shows nothing. */
 export function hold<T extends object>(holder: T, handle: Handle): T {
   handles.set(holder, handle)
   return holder

@@ -1,31 +1,4 @@
-/** Every reason for an {@link AuthError}. */
-export const AUTH_CODES = [
-  'missing_credentials',
-  'malformed',
-  'unsupported',
-  'expired',
-  'not_yet_valid',
-  'bad_signature',
-  'unknown_agent',
-  'unknown_key',
-  'revoked',
-  'replayed',
-  'wrong_issuer',
-  'wrong_audience',
-  'wrong_binding',
-  'invalid_credentials',
-  'low_reputation',
-  'owner_required',
-  'not_allowed',
-  'missing_scope',
-  'deactivated',
-  'too_large',
-  'rate_limited',
-  'misconfigured',
-  'unavailable',
-] as const
-
-export type AuthCode = (typeof AUTH_CODES)[number]
+import type { AuthCode } from './codes.js'
 
 /** The base of all that Doorward throws. `code` is for programs, and the message holds no secret. */
 export abstract class DoorwardError extends Error {

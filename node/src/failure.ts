@@ -1,10 +1,12 @@
+import type { ErrorCode } from './codes.js'
 import * as errors from './errors.js'
 
-const BY_CODE: Record<string, new (message: string) => errors.DoorwardError> = {
+const BY_CODE: Record<ErrorCode, new (message: string) => errors.DoorwardError> = {
   invalid_config: errors.ConfigError,
   invalid_key: errors.InvalidKeyError,
   invalid_input: errors.InvalidInputError,
   io: errors.FileError,
+  internal: errors.InternalError,
   bad_request: errors.BadRequestError,
   unauthorized: errors.UnauthorizedError,
   invalid_api_key: errors.InvalidApiKeyError,
@@ -24,7 +26,7 @@ export function fromJson(text: string): errors.DoorwardError {
     const headers = Object.fromEntries<string>(auth.headers)
     return new errors.AuthError(auth.status, auth.code, auth.message, headers, auth.upstream_code)
   }
-  const error = new (BY_CODE[other.code] ?? errors.InternalError)(other.message)
+  const error = new BY_CODE[other.code as ErrorCode](other.message)
   if (!(error instanceof errors.ServiceError)) return error
   const { status, upstream_code: upstreamCode, retry_after_secs: retryAfterSecs } = other
   return Object.assign(error, { status, upstreamCode, retryAfterSecs })

@@ -50,7 +50,7 @@ const reader: Reader<Request> = {
       chunks.push(value)
       length += value.length
     }
-    // Not awaited: a copy's cancellation settles only with the original's.
+    // This is not awaited, since cancelling a copy of a stream settles only once the original is cancelled too.
     stream?.cancel().catch(() => {})
     return { body: Buffer.concat(chunks) }
   },

@@ -1,6 +1,5 @@
+import type { Scheme } from './codes.js'
 import { type Handle, native } from './native.js'
-
-export type Scheme = 'mlauth' | 'agent_id' | 'jwt' | 'moltbook' | 'auth_md' | 'api_key' | 'web_bot_auth'
 
 const KEY = Symbol()
 

@@ -1,6 +1,7 @@
 export { AuthMdClient, AuthMdIntrospector, signWebhook, verifyWebhook } from './auth-md.js'
+export { AUTH_CODES, type AuthCode, type ErrorCode, type Scheme } from './codes.js'
 export * from './errors.js'
-export { Identity, type Scheme } from './identity.js'
+export { Identity } from './identity.js'
 export { type Jwk, KeySet, type KeyType, PrivateKey, PublicKey } from './keys.js'
 export { type LogListener, onLog } from './logs.js'
 export {

@@ -5,6 +5,13 @@ import { nativePath, platform } from './platform.js'
 export type Handle = { readonly handle: unique symbol }
 export type Returned = string | Buffer | Handle
 
+/** What a request still lacks, and whether a header's signature covers its body. */
+export interface Needs {
+  body: boolean
+  bodyIsSigned: boolean
+  payload: boolean
+}
+
 interface NativeModule {
   verify(
     verifier: Handle,
@@ -36,3 +43,33 @@ function load(): NativeModule {
 }
 
 export const native: NativeModule = load()
+
+/** A request as the native module takes it. `head` is the one string that `Verifier` makes of its URL and headers. */
+interface NativeRequest {
+  verifier: Handle
+  head: string
+  body?: Uint8Array
+  payload?: string
+  nowMs?: number
+  policy?: Handle
+  admitted?: Handle
+}
+
+// The native functions take positions, since Node-API charges for each field of an object. V8 inlines these two.
+
+export function verify({
+  verifier,
+  head,
+  body,
+  payload,
+  nowMs,
+  policy,
+  admitted,
+}: NativeRequest): Handle | Promise<Handle> {
+  return native.verify(verifier, head, body, payload, nowMs, policy, admitted)
+}
+
+export function needs({ verifier, head, body, admitted }: NativeRequest): Needs {
+  const bits = native.needs(verifier, head, body, admitted)
+  return { body: Boolean(bits & 1), bodyIsSigned: Boolean(bits & 2), payload: Boolean(bits & 4) }
+}

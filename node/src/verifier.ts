@@ -1,9 +1,10 @@
 import { type Bytes, call, callAsync, configure, handleOf, hold, toBytes } from './bridge.js'
-import { type AuthCode, InvalidInputError } from './errors.js'
+import type { AuthCode, Scheme } from './codes.js'
+import { InvalidInputError } from './errors.js'
 import { fromJson, rethrow } from './failure.js'
-import { type Identity, identityHandle, makeIdentity, type Scheme } from './identity.js'
+import { type Identity, identityHandle, makeIdentity } from './identity.js'
 import { passOnLogs, tell } from './logs.js'
-import { type Handle, native } from './native.js'
+import { type Handle, type Needs, native, needs, verify } from './native.js'
 import type { Counters, Document, KeySetReport } from './results.js'
 import type { Config, Rules } from './settings.js'
 
@@ -61,7 +62,7 @@ export class Verifier {
   readonly #handle: Handle
   readonly #options: VerifierOptions
   readonly #headerNames: ReadonlySet<string> | null
-  /** A bit for the length of each such name, which rules most headers out without lowering their case. */
+  /** One bit for each length that those names have. It rules most headers out before their case is lowered. */
   readonly #nameLengths: number
   readonly #maxBodyBytes: number
 
@@ -120,15 +121,15 @@ export class Verifier {
 
     let decision: Handle | Promise<Handle>
     try {
-      decision = native.verify(
-        this.#handle,
+      decision = verify({
+        verifier: this.#handle,
         head,
-        bytes,
-        payload ?? undefined,
+        body: bytes,
+        payload: payload ?? undefined,
         nowMs,
-        rules,
-        admitted && identityHandle(admitted),
-      )
+        policy: rules,
+        admitted: admitted && identityHandle(admitted),
+      })
       if ('then' in decision) decision = await decision.finally(passOnLogs)
     } catch (error) {
       rethrow(error)
@@ -142,10 +143,14 @@ export class Verifier {
   }
 
   /** @internal */
-  needs(request: HostedRequest, admitted?: Identity): { body: boolean; bodyIsSigned: boolean; payload: boolean } {
+  needs(request: HostedRequest, admitted?: Identity): Needs {
     const body = request.body == null ? undefined : toBytes(request.body)
-    const bits = native.needs(this.#handle, this.#head(request), body, admitted && identityHandle(admitted))
-    return { body: Boolean(bits & 1), bodyIsSigned: Boolean(bits & 2), payload: Boolean(bits & 4) }
+    return needs({
+      verifier: this.#handle,
+      head: this.#head(request),
+      body,
+      admitted: admitted && identityHandle(admitted),
+    })
   }
 
   /** @internal */

@@ -8,8 +8,8 @@ from ._auth_md import (
     sign_webhook,
     verify_webhook,
 )
+from ._codes import AuthCode
 from ._errors import (
-    AuthCode,
     AuthError,
     BadRequestError,
     ConfigError,

@@ -2,33 +2,9 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
-AuthCode = Literal[
-    "missing_credentials",
-    "malformed",
-    "unsupported",
-    "expired",
-    "not_yet_valid",
-    "bad_signature",
-    "unknown_agent",
-    "unknown_key",
-    "revoked",
-    "replayed",
-    "wrong_issuer",
-    "wrong_audience",
-    "wrong_binding",
-    "invalid_credentials",
-    "low_reputation",
-    "owner_required",
-    "not_allowed",
-    "missing_scope",
-    "deactivated",
-    "too_large",
-    "rate_limited",
-    "misconfigured",
-    "unavailable",
-]
+from ._codes import AuthCode
 
 
 class DoorwardError(Exception):

@@ -41,7 +41,7 @@ def _signed(request: Any, credential: dict[str, str]) -> Any:
 
 
 def _needs_signing(sent: Any, response: Any) -> bool:
-    """Whether a redirect, which went unsigned, was refused without the request ever leaving its origin."""
+    """Whether httpx followed a redirect within one origin, which it does unsigned, and got a 401 for that."""
     hops = [*response.history, response]
     stayed = all(same_origin(str(sent.url), str(hop.request.url)) for hop in hops)
     return response.status_code == 401 and response.request is not sent and stayed

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from . import _native
 from ._bridge import Native, StrPath, call, configure, pass_on_logs
-from ._errors import AuthCode, InvalidInputError
+from ._codes import AuthCode
+from ._errors import InvalidInputError
 from ._native import Identity
 from ._workers import awaitable, pool
 

@@ -17,7 +17,8 @@ pub fn call(operation: String, handles: Vec<&External<Handle>>, named: String, d
     returned(doorward_bridge::call(&operation, &arguments(&handles, &named, data)?))
 }
 
-/// Runs an operation on Doorward's own workers. Four slow calls on libuv's would stall every file read.
+/// Runs an operation on Doorward's own workers. libuv has only four, so four slow calls there would stall every file
+/// read.
 #[napi(catch_unwind)]
 pub fn call_async<'env>(
     env: &'env Env,

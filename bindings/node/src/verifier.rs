@@ -1,7 +1,7 @@
 //! A verification, passed natively because it runs on every request.
 //!
-//! These are plain functions that take and give one value each: a method, an array or an object's field each cost
-//! Node-API about as much as the call itself.
+//! These are plain functions with plain arguments, since Node-API charges about as much for each method, array or field
+//! as for the call itself.
 
 use doorward::internal::Workers;
 use doorward::{Attempt, Decision, Identity, Policy, Request, Rewrite, Verifier};

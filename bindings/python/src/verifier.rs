@@ -27,7 +27,8 @@ impl Verifier {
         Ok(Self { header_names: core.header_names(), core: core.clone() })
     }
 
-    /// Gives an identity or a `Pending`. An event loop keeps the GIL: getting it back can take longer than the work.
+    /// Gives an identity or a `Pending`. An event loop should keep the GIL, since getting it back can take longer than
+    /// the verification.
     #[pyo3(signature = (request, *, payload, now_ms, policy, hook, release_gil))]
     fn attempt(
         &self,

@@ -1,44 +1,11 @@
 //! auth.md as NoForm speaks it.
 
-use std::sync::Arc;
-
 use doorward::auth_md::{self, Client, Introspector};
 use serde_json::json;
 
-use crate::convert::{
-    HttpConfig, Json, Quota, Secret, object, on_worker, record, records, settings, settings_or_default, waits,
-};
+use crate::convert::{Json, object, on_worker, record, settings, settings_or_default, waits};
 use crate::error::Outcome;
-
-records! {
-    AuthMdEndpoints {
-        issuer: String,
-        register_uri: String,
-        claim_uri: String,
-        complete_uri: String,
-        revocation_uri: Option<String>,
-        verify_uri: Option<String>,
-    }
-    AuthMdRegistration {
-        credential: Option<Arc<Secret>>,
-        claim_token: Option<Arc<Secret>>,
-        scopes: Vec<String>,
-        expires_at: Option<String>,
-        login_url: Option<Arc<Secret>>,
-    }
-    AuthMdAccount {
-        status: Option<String>,
-        credential: Option<Arc<Secret>>,
-        scopes: Vec<String>,
-        login_url: Option<Arc<Secret>>,
-    }
-    AuthMdIntrospection {
-        sub: String,
-        email: Option<String>,
-        scopes: Vec<String>,
-        expires_at: Option<String>,
-    }
-}
+use crate::records::{AuthMdAccount, AuthMdEndpoints, AuthMdIntrospection, AuthMdRegistration, HttpConfig, Quota};
 
 /// Signs a person up to one app. Each `extra` is a JSON object that is added to the request's body.
 #[derive(uniffi::Object)]

@@ -11,48 +11,6 @@ use serde_json::{Map, Value, json};
 
 use crate::error::Outcome;
 
-/// Declares records that are filled from the core's results by their fields' names.
-macro_rules! records {
-    ($($(#[$meta:meta])* $name:ident { $($field:ident: $type:ty,)* })*) => {$(
-        #[derive(serde::Deserialize, uniffi::Record)]
-        $(#[$meta])*
-        pub(crate) struct $name {
-            $(pub(crate) $field: $type,)*
-        }
-    )*};
-}
-pub(crate) use records;
-
-records! {
-    /// A hosted service's `X-RateLimit-*` headers.
-    Quota {
-        limit: Option<i64>,
-        remaining: Option<i64>,
-        reset_ms: Option<i64>,
-    }
-    /// A file to serve.
-    Document {
-        path: String,
-        headers: HashMap<String, String>,
-        body: String,
-    }
-}
-
-/// How a hosted service is called.
-#[derive(Serialize, uniffi::Record)]
-pub(crate) struct HttpConfig {
-    #[uniffi(default = None)]
-    timeout_secs: Option<f64>,
-    #[uniffi(default = None)]
-    retries: Option<i32>,
-    #[uniffi(default = None)]
-    max_reply_bytes: Option<i64>,
-    #[uniffi(default = None)]
-    ca_file: Option<String>,
-    #[uniffi(default = None)]
-    user_agent: Option<String>,
-}
-
 /// A key or a token, which printing does not show.
 #[derive(Deserialize, uniffi::Object)]
 pub(crate) struct Secret {

@@ -4,16 +4,9 @@ use std::sync::Arc;
 
 use doorward::{Algorithm, Error, ErrorKind, KeyType};
 
-use crate::convert::{Json, record, records};
+use crate::convert::{Json, record};
 use crate::error::{DoorwardError, Outcome};
-
-records! {
-    /// A member of a key set that cannot check signatures.
-    SkippedKey {
-        kid: Option<String>,
-        reason: String,
-    }
-}
+use crate::records::SkippedKey;
 
 /// A key that never leaves the Secure Enclave or the Android Keystore. It is called on a worker thread.
 #[uniffi::export(with_foreign)]

@@ -7,6 +7,7 @@ mod keys;
 mod mlauth;
 mod mlm;
 mod moltbook;
+mod records;
 mod signers;
 mod tools;
 mod verifier;

@@ -8,88 +8,13 @@ use doorward::mlauth::{self, Attestation, Credential, Registry, ServiceListing};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::convert::{HttpConfig, Json, Quota, object, on_worker, record, records, settings, waits};
+use crate::convert::{Json, object, on_worker, record, settings, waits};
 use crate::error::Outcome;
 use crate::keys::{PrivateKey, PublicKey};
-
-records! {
-    MlauthCredential {
-        dumbname: String,
-        timestamp: String,
-        signature: String,
-    }
-    MlauthProfile {
-        identity: MlauthProfileIdentity,
-        reputation: MlauthReputation,
-        key_status: MlauthKeyStatus,
-        recent_attestations: Vec<Json>,
-        recent_key_events: Vec<Json>,
-    }
-    MlauthProfileIdentity {
-        dumbname: String,
-        public_key: String,
-        bio: Option<String>,
-        joined_at: Option<String>,
-        key_version: Option<i64>,
-    }
-    MlauthReputation {
-        global_score: Option<f64>,
-        attestation_count: Option<i64>,
-        local_community_score: Option<f64>,
-        external_verified_score: Option<f64>,
-    }
-    MlauthKeyStatus {
-        is_revoked: bool,
-        key_version: Option<i64>,
-        rotated_at: Option<String>,
-        revoked_at: Option<String>,
-        revocation_reason: Option<String>,
-    }
-    /// Keep the id: attestations need it, and no other call gives it.
-    MlauthRegistration {
-        dumbname: String,
-        agent_id: Option<String>,
-    }
-    MlauthVerification {
-        verified: bool,
-        dumbname: Option<String>,
-        attestation: Option<String>,
-    }
-    MlauthRotation {
-        dumbname: Option<String>,
-        key_version: Option<i64>,
-        key_rotated_at: Option<String>,
-    }
-    MlauthRevocation {
-        dumbname: Option<String>,
-        key_version: Option<i64>,
-        key_revoked_at: Option<String>,
-        key_revocation_reason: Option<String>,
-    }
-    MlauthReceipt {
-        message: Option<String>,
-        data: Option<Json>,
-    }
-    MlauthLeaderboard {
-        timestamp: Option<String>,
-        service: Option<String>,
-        agents: Vec<MlauthStanding>,
-    }
-    MlauthStanding {
-        dumbname: String,
-        global_karma: Option<f64>,
-        attestation_count: Option<i64>,
-    }
-    MlauthStatus {
-        status: String,
-        service: Option<String>,
-        protocol_version: Option<String>,
-        algorithm: Option<String>,
-        timestamp_format: Option<String>,
-        timestamp_window_seconds: Option<i64>,
-        endpoints: Option<Json>,
-    }
-}
+use crate::records::{
+    HttpConfig, MlauthCredential, MlauthLeaderboard, MlauthProfile, MlauthReceipt, MlauthRegistration,
+    MlauthRevocation, MlauthRotation, MlauthStatus, MlauthVerification, Quota,
+};
 
 /// A service to list as a karma provider. Its website must serve the domain proof.
 #[derive(Serialize, uniffi::Record)]

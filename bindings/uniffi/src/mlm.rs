@@ -1,32 +1,11 @@
 //! MLM Platform.
 
-use std::sync::Arc;
-
 use doorward::mlm::{Client, Provider, Session};
 use serde_json::{Value, json};
 
-use crate::convert::{HttpConfig, Json, Quota, Secret, object, parse, record, records, settings, waits};
+use crate::convert::{Json, object, parse, record, settings, waits};
 use crate::error::Outcome;
-
-records! {
-    #[serde(rename_all = "camelCase")]
-    MlmTokens {
-        access_token: Arc<Secret>,
-        refresh_token: Option<Arc<Secret>>,
-        token_type: Option<String>,
-        expires_in: Option<i64>,
-        scope: Option<String>,
-        mlm_user_id: Option<String>,
-        is_new_user: Option<bool>,
-    }
-    #[serde(rename_all = "camelCase")]
-    MlmValidation {
-        user_id: Option<String>,
-        tenant_id: Option<String>,
-        expires_at: Option<String>,
-        scopes: Vec<String>,
-    }
-}
+use crate::records::{HttpConfig, MlmTokens, MlmValidation, Quota};
 
 /// An external auth provider.
 #[derive(uniffi::Record)]

@@ -1,46 +1,12 @@
 //! Moltbook.
 
-use std::sync::Arc;
-
 use doorward::moltbook::{Bot, Profile};
 use serde_json::json;
 
-use crate::convert::{HttpConfig, Quota, Secret, record, records, settings, waits};
+use crate::convert::{record, settings, waits};
 use crate::error::Outcome;
+use crate::records::{HttpConfig, MoltbookIdentityToken, MoltbookProfile, Quota};
 use crate::verifier::Identity;
-
-records! {
-    MoltbookProfile {
-        id: String,
-        name: Option<String>,
-        description: Option<String>,
-        karma: Option<i64>,
-        avatar_url: Option<String>,
-        is_claimed: bool,
-        created_at: Option<String>,
-        follower_count: Option<i64>,
-        following_count: Option<i64>,
-        stats: Option<MoltbookStats>,
-        owner: Option<MoltbookOwner>,
-    }
-    MoltbookStats {
-        posts: Option<i64>,
-        comments: Option<i64>,
-    }
-    MoltbookOwner {
-        x_handle: Option<String>,
-        x_name: Option<String>,
-        x_avatar: Option<String>,
-        x_verified: Option<bool>,
-        x_follower_count: Option<i64>,
-    }
-    MoltbookIdentityToken {
-        identity_token: Arc<Secret>,
-        expires_in: Option<i64>,
-        expires_at: Option<String>,
-        audience: Option<String>,
-    }
-}
 
 /// A bot that holds an identity token for one audience, and renews it before it expires.
 #[derive(uniffi::Object)]

@@ -8,12 +8,13 @@ use doorward::{agent_id, jwt, web_bot_auth};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::convert::{Document, object, on_worker, record, settings, waits};
+use crate::convert::{object, on_worker, record, settings, waits};
 use crate::error::{DoorwardError, Outcome};
 use crate::keys::{DeviceKey, KeySet, PrivateKey, signing_key};
 use crate::mlauth::MlauthSigner;
 use crate::mlm::MlmSession;
 use crate::moltbook::MoltbookBot;
+use crate::records::Document;
 
 /// Anything that can put a credential on a request.
 #[uniffi::export(with_foreign)]

@@ -4,24 +4,10 @@ use std::sync::Arc;
 
 use doorward::{AuthCode, Clock, SystemClock, api_key};
 
-use crate::convert::{Json, Secret, record, records, settings_or_default};
+use crate::convert::{record, settings_or_default};
 use crate::error::Outcome;
 use crate::keys::PublicKey;
-
-records! {
-    /// What can be told from a credential alone.
-    Inspection {
-        scheme: Option<String>,
-        fields: Json,
-        problems: Vec<String>,
-        unchecked: Vec<String>,
-    }
-    /// A key to show once, and the digest to keep.
-    NewApiKey {
-        key: Arc<Secret>,
-        sha256: String,
-    }
-}
+use crate::records::{Inspection, NewApiKey};
 
 /// Every code that a refusal can have.
 #[uniffi::export]

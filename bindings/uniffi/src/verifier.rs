@@ -7,27 +7,10 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use doorward::internal::Workers;
 use doorward::{Attempt, Config, Request};
 use futures_channel::oneshot;
-use serde::Serialize;
 
-use crate::convert::{Document, Json, header_map, panicked, record, records, settings, waits};
+use crate::convert::{Json, header_map, panicked, record, settings, waits};
 use crate::error::{DoorwardError, Outcome};
-use crate::keys::SkippedKey;
-
-records! {
-    /// Totals since the verifier was made.
-    Counters {
-        admitted: i64,
-        refused: HashMap<String, i64>,
-        cache_misses: i64,
-    }
-    /// The keys of one issuer or agent.
-    KeySetReport {
-        owner: String,
-        kids: Vec<String>,
-        skipped: Vec<SkippedKey>,
-        error: Option<String>,
-    }
-}
+use crate::records::{Counters, Document, KeySetReport, Rules};
 
 /// What a listener is told. `code` is absent for an admission, and `id` until the agent is proven.
 #[derive(uniffi::Record)]
@@ -43,38 +26,6 @@ pub(crate) struct Decision {
 #[uniffi::export(with_foreign)]
 pub(crate) trait DecisionListener: Send + Sync {
     fn on_decision(&self, decision: Decision) -> Result<(), DoorwardError>;
-}
-
-/// A fixed window for each agent.
-#[derive(Serialize, uniffi::Record)]
-pub(crate) struct RateLimit {
-    requests: i32,
-    per_secs: i32,
-    #[uniffi(default = None)]
-    name: Option<String>,
-}
-
-/// The rules of a `Policy`. All must hold.
-#[derive(Serialize, uniffi::Record)]
-pub(crate) struct Rules {
-    #[uniffi(default = None)]
-    min_reputation: Option<f64>,
-    #[uniffi(default = false)]
-    require_owner: bool,
-    #[uniffi(default = None)]
-    scopes: Option<Vec<String>>,
-    #[uniffi(default = None)]
-    schemes: Option<Vec<String>>,
-    #[uniffi(default = None)]
-    allow: Option<Vec<String>>,
-    #[uniffi(default = None)]
-    deny: Option<Vec<String>>,
-    #[uniffi(default = None)]
-    allow_owners: Option<Vec<String>>,
-    #[uniffi(default = None)]
-    deny_owners: Option<Vec<String>>,
-    #[uniffi(default = None)]
-    rate_limit: Option<RateLimit>,
 }
 
 /// A route's rules. They apply beside the verifier's own, so they can only tighten it.

@@ -13,6 +13,8 @@ pub(super) fn parse(contents: &[u8]) -> Result<Value, Error> {
     } else {
         parse_toml(&text)?
     };
+    // It tells an editor where doorward.schema.json is.
+    settings.as_object_mut().map(|members| members.remove("$schema"));
     expand_variables(&mut settings)?;
     Ok(settings)
 }

@@ -19,6 +19,7 @@ use crate::text::typed_json::{Spelling, from_value};
 
 /// What a [`Verifier`](crate::Verifier) admits. A section turns its scheme on.
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {

@@ -79,7 +79,7 @@ fn read_type(jwk: &Object) -> Result<KeyType, Error> {
     }
 }
 
-/// Real providers pad their members, and use the wrong alphabet.
+/// Real providers write these with base64's padding or its standard alphabet, so both are accepted.
 fn member(jwk: &Object, name: &str) -> Result<Zeroizing<Vec<u8>>, Error> {
     let bytes = json::text(jwk, name).and_then(decode_any_base64).filter(|bytes| !bytes.is_empty());
     bytes.map(Zeroizing::new).ok_or_else(|| Error::key(format!("the JWK's `{name}` is missing or is not base64url")))

@@ -13,7 +13,7 @@ use crate::errors::error::Error;
 use crate::text::encoding::{decode_any_base64, decode_text, quoted};
 use crate::text::json::{self, Object};
 
-/// An 8192-bit RSA key as a UTF-16 JWK is a fifth of this.
+/// The largest real key, 8192-bit RSA as a JWK in UTF-16, takes a fifth of this.
 const MAX_KEY_BYTES: usize = 64 << 10;
 
 const ENCRYPTED: &str = "the key is encrypted; decrypt it first with `openssl pkey -in FILE -out NEW_FILE`";
@@ -95,7 +95,7 @@ impl KeyFile {
         }
     }
 
-    /// Goes by the structure, since tools and people mislabel PEM.
+    /// Tells the format from the DER itself, since tools and people mislabel PEM.
     fn from_der(der: Vec<u8>) -> Result<Self, Error> {
         let der = Zeroizing::new(der);
         let structure = if SubjectPublicKeyInfoRef::from_der(&der).is_ok() {
@@ -131,7 +131,7 @@ pub(super) fn pem(label: &str, der: &[u8]) -> String {
     pem + &format!("-----END {label}-----\n")
 }
 
-/// Environment files turn line ends into a backslash and a letter, sometimes twice over.
+/// Environment files write a line end as `\n`, and sometimes escape that backslash again.
 fn decode_body(body: &str) -> Option<Vec<u8>> {
     let mut unescaped = Zeroizing::new(String::with_capacity(body.len()));
     for (index, part) in body.split('\\').enumerate() {

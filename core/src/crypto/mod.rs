@@ -15,7 +15,7 @@ pub(crate) fn sha256(bytes: impl AsRef<[u8]>) -> [u8; 32] {
     Sha256::digest(bytes).into()
 }
 
-/// Straight from the operating system, so a forked process never repeats its parent.
+/// The bytes come straight from the operating system, so a forked process never gets the same ones as its parent.
 pub(crate) fn random<const N: usize>() -> Result<[u8; N], Error> {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).map_err(Error::internal)?;

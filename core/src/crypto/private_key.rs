@@ -52,7 +52,8 @@ impl PrivateKey {
         Self::assemble(key_type, engine.map_err(Error::internal)?)
     }
 
-    /// Reads PKCS#8, SEC1 or PKCS#1 as PEM or DER, or a JWK, in any encoding that a file or an environment variable gives it.
+    /// Reads PKCS#8, SEC1 or PKCS#1 as PEM or DER, or a JWK, in any encoding that a file or an environment variable
+    /// gives it.
     pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
         let file = KeyFile::read(contents.as_ref())?;
         match &file {
@@ -194,7 +195,7 @@ impl fmt::Debug for PrivateKey {
     }
 }
 
-/// The layout that OpenSSL writes, so that a key which goes through Doorward comes out the same.
+/// Uses OpenSSL's layout, so that a key from OpenSSL is saved byte for byte as it was read.
 fn write_pkcs8(public: &PublicKey, secret: &[u8]) -> pkcs8::der::Result<Zeroizing<Vec<u8>>> {
     let inner = Zeroizing::new(match public.key_type() {
         KeyType::Rsa => secret.to_vec(),

@@ -53,7 +53,7 @@ impl<F: Fn(&[u8]) -> Result<Vec<u8>, Error> + Send + Sync> SigningKey for Device
         let der = (self.sign_der)(message)?;
         let signature =
             fixed_width(&der, self.width).ok_or_else(|| Error::key("the device's signature is not ECDSA DER"))?;
-        // A wrong key or hash is then an error here, and not a puzzling 401 elsewhere.
+        // The signature is checked, so that a wrong key or hash is an error here and not a puzzling 401 from a service.
         let mismatch =
             |_| Error::key("the device's signature does not fit its public key; it must hash the message once");
         self.public_key.verify(algorithm, message, &signature).map_err(mismatch)?;

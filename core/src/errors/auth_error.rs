@@ -62,7 +62,7 @@ impl AuthError {
         Self::new(AuthCode::Malformed, message)
     }
 
-    /// A failed call to a dependency. Its text can name internal hosts, so the agent gets only the gist.
+    /// A failed call to a dependency. Its text can name internal hosts, so the agent gets only a summary.
     pub(crate) fn outage(dependency: &str, cause: &Error) -> Self {
         let gist = match cause.status() {
             Some(200..=299) => "gave an answer that makes no sense".to_owned(),

@@ -18,6 +18,7 @@ pub struct Error {
 
 /// The kinds of [`Error`]. Other languages see them in snake case, as `code`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ErrorKind {

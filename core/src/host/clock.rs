@@ -40,7 +40,7 @@ pub(crate) fn parse_moment(text: &str) -> Option<i64> {
 }
 
 pub(crate) fn unix_moment(number: f64) -> i64 {
-    // As seconds the boundary is the year 5138, and as milliseconds it is 1973.
+    // A number under 1e11 is taken as seconds. That is the year 5138 in seconds, and 1973 in milliseconds.
     (if number < 1e11 { number * 1000.0 } else { number }) as i64
 }
 

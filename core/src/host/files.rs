@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use crate::errors::error::Error;
 use crate::text::encoding::decode_text;
 
-/// Room for a config with tens of thousands of API keys, and a quick end to a wrong path such as a device.
+/// Room for a config with tens of thousands of API keys, while a wrong path, such as a device, still fails quickly.
 const MAX_FILE_BYTES: u64 = 8 << 20;
 
 pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, Error> {
@@ -60,7 +60,7 @@ fn write(
     let folder = folder_of(&target);
     let steps = || {
         create_folder(folder)?;
-        // A temporary file is born with mode 0600.
+        // A temporary file is created with mode 0600.
         let mut staged = NamedTempFile::new_in(folder)?;
         staged.write_all(text.as_bytes())?;
         staged.as_file().sync_all()?;

@@ -30,7 +30,7 @@ impl<T> PerProcess<T> {
     }
 }
 
-/// Locks through poison: every critical section in this crate leaves its data whole.
+/// Takes the lock even if a thread panicked while holding it. No code in this crate leaves locked data half changed.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -91,7 +91,8 @@ impl Token<'_> {
     /// The thumbprint of the key that the token is bound to (RFC 9449 section 6.1).
     pub(crate) fn bound_key(&self) -> Result<Option<&str>, AuthError> {
         let Some(confirmation) = self.claims.get("cnf") else { return Ok(None) };
-        // Passing over a binding that cannot be checked, such as to a certificate, would make it a bearer token.
+        // A binding that cannot be checked, such as to a certificate, is refused. Ignoring it would let anyone use the
+        // token.
         let unchecked = || {
             AuthError::new(
                 AuthCode::WrongBinding,

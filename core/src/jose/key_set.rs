@@ -27,6 +27,7 @@ pub struct KeySet {
 
 /// A member of a key set that cannot check signatures.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct SkippedKey {
     /// Its `kid`, if it has one.
@@ -38,7 +39,7 @@ pub struct SkippedKey {
 #[derive(Clone, Debug)]
 pub(crate) struct Key {
     pub(crate) public: PublicKey,
-    /// The thumbprint, for a key that was published without a name.
+    /// The key's `kid`, or its thumbprint if it was published without one.
     kid: String,
     pub(crate) thumbprint: String,
     algorithm: Option<Algorithm>,
@@ -97,7 +98,7 @@ impl KeySet {
         json!({ "keys": self.keys.iter().map(Key::to_jwk).collect::<Vec<_>>() })
     }
 
-    /// A set from the configuration, where a mistake should stop the start and not each request.
+    /// Reads a set that is in the configuration. A mistake in it is an error at start-up, and not at each request.
     pub(super) fn inline(document: &Value) -> Result<Self, Error> {
         let set = document.as_str().map_or_else(|| Self::from_json(document), Self::parse)?;
         match set.skipped.iter().find(|skipped| set.keys.is_empty() || skipped.reason == PRIVATE) {

@@ -19,14 +19,16 @@ use crate::text::encoding::quoted;
 
 /// How long fetched key sets are kept.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "KeySets"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct KeySetsConfig {
-    /// For a provider that sends no `max-age`.
+    /// How long a set is kept if its provider sends no `max-age`.
     pub ttl_secs: u32,
-    /// The least, whatever the provider says.
+    /// The shortest time that a set is kept, whatever the provider says.
     pub min_ttl_secs: u32,
-    /// The most, and so the longest that a withdrawn key is trusted while the provider is up.
+    /// The longest time that a set is kept, and so the longest that a withdrawn key is trusted while the provider is
+    /// up.
     pub max_ttl_secs: u32,
     /// How much longer the last good set serves while the provider is down.
     pub stale_secs: u32,
@@ -42,6 +44,7 @@ impl Default for KeySetsConfig {
 
 /// What [`Verifier::warm_up`](crate::Verifier::warm_up) found for one issuer or agent.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct KeySetReport {
     /// The issuer or the agent, as configured.
@@ -81,7 +84,7 @@ impl KeySources {
                 Location::Discovery(format!("{base}/.well-known/openid-configuration"))
             }
         };
-        // One entry, in a cache that must not think itself full.
+        // It holds one entry. The spare room keeps the cache from evicting that one.
         let cache = RemoteCache::new(16, true);
         Ok(KeySource {
             owner: owner.to_owned(),
@@ -121,12 +124,13 @@ impl KeySource {
         may_sign: impl Fn(&Key) -> bool,
         access: &Access,
     ) -> Result<Arc<KeySet>, Stop> {
-        // With no kid, a new key shows only as a bad signature.
+        // A token with no kid that was signed by a new key looks like a bad signature, so that causes a fetch too.
         let may_be_new = |error: &AuthError| error.code() == AuthCode::UnknownKey || token.kid().is_none();
         self.search(access, may_be_new, |set| set.signer_of(token, &may_sign).map(|_| Arc::clone(set)))
     }
 
-    /// Looks in the cached set, and once more in a fresh one if the failure `may_be_new` keys.
+    /// Looks in the cached set, and once more in a fresh one if `may_be_new` says that a new key could explain the
+    /// failure.
     pub(crate) fn search<T>(
         &self,
         access: &Access,

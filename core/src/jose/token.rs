@@ -46,7 +46,7 @@ impl<'a> Token<'a> {
         Ok(Self { header, claims, algorithm, signed, payload, signature })
     }
 
-    /// Parses them again if they are ever read. A cache of their text is far smaller, and cheaper to evict from.
+    /// Gives a function that parses the claims again when they are read. Cached as text, they take far less memory.
     pub(crate) fn into_claims(self) -> impl FnOnce() -> Value + Send + 'static {
         let payload = self.payload;
         move || json::parse(&payload).unwrap_or_default()
@@ -76,7 +76,7 @@ pub(crate) fn is_shaped_like_jwt(text: &str) -> bool {
     text.split('.').take(4).count() == 3
 }
 
-/// A JWT's payload, with no check at all: only for routing, and for a token that is one's own.
+/// A JWT's payload, with no check at all: use it only to choose a scheme, or to read a token that you hold yourself.
 pub fn unverified_claims(text: &str) -> Option<Object> {
     part("payload", text.split('.').nth(1).filter(|_| is_shaped_like_jwt(text))?).ok().map(|(claims, _)| claims)
 }

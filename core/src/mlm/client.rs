@@ -116,7 +116,7 @@ impl Client {
         self.request("GET", "/api/v1/members/me", None, Some(access_token))
     }
 
-    /// Any other route. Beside a GET, only a call whose body has an `idempotency_key` is ever repeated.
+    /// Calls any other route. A call is retried only if it is a GET, or if its body has an `idempotency_key`.
     pub fn request(
         &self,
         method: &str,

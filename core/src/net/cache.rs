@@ -11,7 +11,7 @@ use crate::errors::auth_error::AuthError;
 use crate::host::clock::ceil_secs;
 use crate::host::process::{PerProcess, lock};
 
-/// Short, because an agent that has just registered must soon get in.
+/// How long a refusal is remembered. It is short, so that an agent that has just registered soon gets in.
 const REFUSAL_MS: i64 = 5000;
 /// The pause after an outage doubles from the first to the longest.
 const FIRST_PAUSE_MS: i64 = 1000;
@@ -52,12 +52,12 @@ type Flights<V> = Mutex<HashMap<String, Arc<OnceLock<Answer<V>>>>>;
 /// A fetch that fails with a 5xx is an outage, and any other failure is the service's refusal.
 pub(crate) struct RemoteCache<V> {
     known: Cache<String, Arc<Cached<V>>>,
-    /// Apart from `known`, so that made-up names cannot push real ones out.
+    /// Kept apart from `known`, so that made-up names cannot push real ones out.
     failures: Cache<String, Failure>,
     flights: PerProcess<Flights<V>>,
-    /// Off when the service must be asked on every request.
+    /// False when the service must be asked on every request.
     remembers_refusals: bool,
-    /// The time at which the failed lookups of unknown names will have been paid off.
+    /// Each failed lookup of an unknown name moves this time later. Such lookups pause while it is too far ahead.
     stranger_debt_ms: AtomicI64,
 }
 
@@ -103,7 +103,7 @@ impl<V> RemoteCache<V> {
         }
     }
 
-    /// Fetches again because `seen` does not fit a credential. `None` says that `seen` is as new as it can be.
+    /// Fetches again because `seen` does not fit a credential. It gives `None` if it is too soon to fetch again.
     pub(crate) fn refetch(
         &self,
         key: &str,
@@ -140,7 +140,7 @@ impl<V> RemoteCache<V> {
         let flights = self.flights.get(Mutex::default);
         let flight = Arc::clone(lock(&flights).entry(key.to_owned()).or_default());
         let answer = flight.get_or_init(|| {
-            // Another flight may have landed since this caller looked.
+            // Another caller's fetch may have finished since this one looked in the cache.
             let newer = self.known.peek(key).filter(|entry| !seen.is_some_and(|seen| Arc::ptr_eq(seen, entry)));
             let landed = newer.map(Ok).or_else(|| self.recent_failure(key, now_ms).map(Err));
             let answer = landed.unwrap_or_else(|| self.keep(key, fetch(), seen, now_ms, forced));
@@ -201,14 +201,15 @@ impl<V> RemoteCache<V> {
         self.stranger_debt_ms.store(now_ms.saturating_add(self.stranger_debt(now_ms) + STRANGER_COST_MS), Relaxed);
     }
 
-    /// A debt that no flood could have run up means that the clock was set back, and is void.
+    /// A time further ahead than failed lookups could have moved it means that the clock was set back, so it is
+    /// ignored.
     fn stranger_debt(&self, now_ms: i64) -> i64 {
         let debt_ms = self.stranger_debt_ms.load(Relaxed).saturating_sub(now_ms);
         if debt_ms > 10 * STRANGER_BURST * STRANGER_COST_MS { 0 } else { debt_ms.max(0) }
     }
 }
 
-/// Either way round, so that a clock which is set back does not keep an entry alive.
+/// The span counts before `since_ms` as well as after, so that setting the clock back does not keep an entry alive.
 fn within(since_ms: i64, span_ms: i64, now_ms: i64) -> bool {
     now_ms.saturating_sub(since_ms).saturating_abs() < span_ms
 }

@@ -10,6 +10,7 @@ use crate::host::clock::{ceil_secs, parse_moment};
 
 /// A reply's `X-RateLimit-*` headers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Quota {
     /// The calls allowed in one window.

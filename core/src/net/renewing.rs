@@ -37,7 +37,7 @@ impl<T: Clone> Renewing<T> {
         }
         match renew(held.as_ref().map(|lease| &lease.value)) {
             Ok(lease) => Ok(held.insert(lease).value.clone()),
-            // An early renewal that fails costs nothing while the old token lasts.
+            // If an early renewal fails, the old token is used for as long as it is good.
             Err(error) => held
                 .as_ref()
                 .filter(|old| SystemClock.now_ms() < old.expires_ms)

@@ -15,13 +15,19 @@ use crate::text::typed_json::{Spelling, from_value};
 macro_rules! replies {
     ($($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* })*) => {$(
         #[derive(Clone, Debug, serde::Deserialize, serde::Serialize)]
+        #[cfg_attr(test, derive(schemars::JsonSchema))]
         $(#[$meta])*
         #[allow(missing_docs, reason = "the fields are the vendor's")]
         #[non_exhaustive]
         pub struct $name {
             $($(#[$field_meta])* pub $field: $type,)*
         }
-    )*};
+    )*
+        #[cfg(test)]
+        pub(crate) fn describe(generator: &mut schemars::SchemaGenerator) {
+            $(generator.subschema_for::<$name>();)*
+        }
+    };
 }
 pub(crate) use replies;
 
@@ -31,7 +37,7 @@ pub(crate) struct Reply {
     pub(crate) response: HttpResponse,
     /// Null when the body is not JSON.
     pub(crate) json: Value,
-    /// What was sent, since a service may quote it back.
+    /// The secrets that were sent. A service may quote them back, and they are then removed from the error.
     secrets: Vec<Secret>,
 }
 

@@ -59,7 +59,7 @@ impl Service {
         Ok(Http::new(config, None)?.service(name))
     }
 
-    /// The quota that the last reply with one reported.
+    /// The latest quota that the service has reported.
     pub(crate) fn quota(&self) -> Option<Quota> {
         *lock(&self.quota)
     }
@@ -186,7 +186,7 @@ impl Call {
 
     fn wait_before_repeat(&self, outcome: &Result<Reply, TransportError>, repeats: u32) -> Option<Duration> {
         let asked = match outcome {
-            // A throttled call took no effect, but without a stated wait it may be a monthly cap.
+            // A 429 had no effect, so it is safe to repeat. One that names no wait may be a monthly cap, and is not.
             Ok(reply) if reply.status() == 429 => reply.retry_after_secs()?,
             Ok(reply) if self.repeatable && matches!(reply.status(), 408 | 500 | 502..=504) => {
                 reply.retry_after_secs().unwrap_or(0)
@@ -195,7 +195,7 @@ impl Call {
             Err(TransportError::NoReply(_)) if self.repeatable => 0,
             _ => return None,
         };
-        // Between half and all of a doubling pause, so that clients which failed together do not return together.
+        // The pause doubles each time. A random half to all of it is slept, so that clients do not all retry at once.
         let jitter = crypto::random::<1>().map_or(1.0, |[byte]| 0.5 + f64::from(byte) / 510.0);
         Some(Duration::from_secs(asked).saturating_add((FIRST_BACK_OFF * (1 << repeats.min(6))).mul_f64(jitter)))
     }

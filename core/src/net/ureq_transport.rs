@@ -33,7 +33,7 @@ impl UreqTransport {
 
     fn agents(&self) -> Agents {
         let roots = RootCerts::new_with_certs(&[&SYSTEM_ROOTS[..], &self.extra_roots].concat());
-        // Named outright: rustls panics when a program links two providers and none is chosen.
+        // The provider is named here, since rustls panics when a program links two providers and none is chosen.
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let tls = TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(provider).build();
         let agent = |proxy| {

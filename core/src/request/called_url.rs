@@ -22,7 +22,8 @@ impl CalledUrl {
 
     /// For a signer, which needs the whole address.
     pub(crate) fn absolute(url: &str) -> Result<Self, Error> {
-        // A client escapes what cannot go on the wire. All else is signed exactly as given.
+        // A URL with spaces or non-ASCII text is escaped, as the client will escape it. Any other is signed exactly as
+        // given.
         let escaped = Url::parse(url).ok().filter(|_| !url.bytes().all(|byte| byte.is_ascii_graphic()));
         let called = Self::parse(escaped.as_ref().map_or(url, Url::as_str));
         match called.origin {
@@ -94,7 +95,7 @@ fn split(url: &str) -> (Option<&str>, &str, Option<&str>) {
     (Some(origin), path, query)
 }
 
-/// A `Host` header is the sender's text, and an origin ends up in headers and documents.
+/// Refuses unusual characters, since the sender writes `Host` and the origin is copied into our headers and documents.
 fn normal_origin(origin: &str) -> Option<String> {
     let url = Url::parse(origin).ok().filter(|url| matches!(url.scheme(), "http" | "https" | "ws" | "wss"))?;
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._:/[]".contains(&byte);

@@ -24,7 +24,7 @@ impl<'a> Context<'a> {
         self.request.values(name).next().is_some()
     }
 
-    /// A header that may be sent once. Of two, a proxy and this service might each believe a different one.
+    /// A header that may be sent once. If there were two, a proxy and this service might each use a different one.
     pub(crate) fn header(&self, name: &str) -> Result<Option<&'a str>, AuthError> {
         let mut values = self.request.values(name);
         let Some(value) = values.next() else { return Ok(None) };
@@ -85,7 +85,8 @@ impl<'a> Context<'a> {
         (if is_stripped { Fate::Decoded } else { path }, query)
     }
 
-    /// For a signature that does not fit the [`called_url`](Self::called_url): another that it `fits`, with the same meaning.
+    /// For a signature that does not fit the [`called_url`](Self::called_url): another that it `fits`, with the same
+    /// meaning.
     pub(crate) fn other_url(
         &self,
         covered: Covered,

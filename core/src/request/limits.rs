@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 /// The most that is read from a request. Anything larger is refused with 413.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Limits"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LimitsConfig {

@@ -29,7 +29,7 @@ pub(crate) trait Scheme: Send + Sync {
     /// The headers that it reads beside `Authorization`, in lower case. `None` is any header.
     fn header_names(&self) -> Option<Vec<&str>>;
 
-    /// Where this scheme's credential is, if the request has one. It judges nothing.
+    /// Where this scheme's credential is, if the request has one. It does not check the credential.
     fn find(&self, context: &Context<'_>) -> Option<Slot>;
 
     /// Checks the credential. It changes no record, so it can be run again.
@@ -64,14 +64,15 @@ pub(crate) enum Slot {
     /// `Authorization`, naming an issuer that is this scheme's own.
     OwnAuthorization,
     Authorization,
-    /// `Authorization` under a word that another scheme has the better claim to.
+    /// `Authorization` with a word, such as `Bearer`, that another scheme takes first if it can.
     SharedAuthorization,
     Moltbook,
     Mlauth,
     ApiKey,
     Signature,
     Body,
-    /// Probably meant for something else. It is judged only so that its sender learns what is wrong.
+    /// A value that is probably meant for something else. It is checked only if there is no other, to tell its sender
+    /// what is wrong.
     Leftover,
 }
 
@@ -124,12 +125,14 @@ impl Entrance {
 
 /// A file to serve.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Document {
     /// Where it belongs, from the service's root.
     pub path: String,
     /// The response headers, `Content-Type` among them.
     #[serde(serialize_with = "as_object")]
+    #[cfg_attr(test, schemars(with = "std::collections::BTreeMap<String, String>"))]
     pub headers: Headers,
     /// Its text.
     pub body: String,

@@ -25,7 +25,7 @@ pub(super) struct MemoryStore {
 
 #[derive(Default)]
 struct Shard<T> {
-    /// Each with the second at which it can be forgotten.
+    /// Each record has the second at which it can be forgotten.
     records: HashMap<Key, (u32, T)>,
     swept_secs: u32,
 }
@@ -33,7 +33,7 @@ struct Shard<T> {
 #[derive(Clone, Copy, Default)]
 struct Count {
     requests: u32,
-    /// How long before the record's own second the window ends.
+    /// A record's expiry is rounded up to a second. The window ends this many milliseconds before that.
     early_ms: u16,
 }
 
@@ -56,7 +56,8 @@ impl MemoryStore {
         windows: &[Window],
         now_ms: i64,
     ) -> Option<Outcome> {
-        // Locked in this order everywhere. All of an agent's windows are in one shard.
+        // Every caller takes these locks in this order, so none can deadlock. All of an agent's windows are in one
+        // shard.
         let mut used = credential.map(|credential| (lock(&self.credentials[self.place(credential.key)]), credential));
         let mut counts = (!windows.is_empty()).then(|| lock(&self.windows[self.place(agent)]));
         let mut new_records = 0;
@@ -95,7 +96,7 @@ impl MemoryStore {
         self.placement.hash_one(name) as usize % SHARDS
     }
 
-    /// Forgets what has expired, unless that was done lately, and says how much it was.
+    /// Removes the expired records and gives their number. It does nothing if the shard was swept a moment ago.
     fn sweep<T>(&self, shard: &mut Shard<T>, now_ms: i64, every_secs: u32) -> usize {
         let now_secs = ceil_secs(now_ms);
         if now_secs.abs_diff(shard.swept_secs) < every_secs {

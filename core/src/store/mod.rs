@@ -14,6 +14,7 @@ use crate::secret::Secret;
 
 /// Where used credentials and rate limits are kept.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Store"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StoreConfig {
@@ -41,7 +42,7 @@ impl Default for StoreConfig {
     }
 }
 
-/// A record's name. Being a digest, it has one size and holds none of the sender's text.
+/// A record's name. It is a digest, so it has one size and holds none of the sender's text.
 pub(crate) type Key = [u8; 16];
 
 pub(crate) fn key(parts: &[&[u8]]) -> Key {

@@ -13,7 +13,7 @@ use crate::host::files;
 use crate::host::process::{PerProcess, lock};
 use crate::secret::Secret;
 
-/// As many as the bindings have workers for the store.
+/// One for each of the workers that the bindings have for the store.
 const MAX_IDLE_CONNECTIONS: usize = 16;
 /// After a timeout, requests fail at once for this long, so that they do not each wait out their own.
 const PAUSE_AFTER_TIMEOUT: Duration = Duration::from_millis(500);
@@ -78,7 +78,8 @@ impl RedisStore {
         let idle = lock(pool).idle.pop();
         match idle.map(run_on) {
             None => run_on(self.connect()?),
-            // Servers close idle connections. But if the first try did run, a replay now is only its own record.
+            // Servers close idle connections, so a new one is tried. The first try may have run, so "replayed" now
+            // proves nothing and is reported as the outage.
             Some(Err(cause)) if cause.is_connection_dropped() => {
                 Some(run_on(self.connect()?)?).filter(|(verdict, ..)| verdict != "replayed").ok_or(cause)
             }

@@ -66,7 +66,7 @@ pub(crate) fn quoted(text: &str) -> String {
     }
 }
 
-/// Shows text in Markdown as code, which nothing in it can end.
+/// Shows text in Markdown as code, with anything that could end the code span removed.
 pub(crate) fn markdown_code(text: &str) -> String {
     let inert = text.chars().map(|c| if c == '`' || c.is_control() { ' ' } else { c });
     format!("`{}`", inert.collect::<String>())

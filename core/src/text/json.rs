@@ -43,7 +43,8 @@ fn prints_canonically(value: &Value) -> bool {
     }
 }
 
-/// Parses JSON that no two readers can disagree on. An error completes "the token ...", and quotes nothing.
+/// Parses JSON, and refuses a repeated key. An error is the end of a sentence, such as "repeats a key", and quotes no
+/// input.
 pub(crate) fn parse(bytes: &[u8]) -> Result<Value, String> {
     check_depth(bytes)?;
     match serde_json::from_slice::<Unique>(bytes) {

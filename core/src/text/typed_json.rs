@@ -1,6 +1,7 @@
 //! Reads settings and replies into their types, with errors that name the key and never quote a value.
 //!
-//! serde's own messages repeat the offending value, which may be a secret, and know one spelling of a key.
+//! serde's own messages repeat the offending value, which may be a secret, and serde knows only one spelling of each
+//! key.
 
 use std::fmt;
 

@@ -26,7 +26,7 @@ impl Verifier {
             return Ok(identity);
         }
 
-        // A slow fetch may have outlasted the credential, and with it the record of an earlier use.
+        // The credential may have expired during a slow fetch. The record of an earlier use would then be gone too.
         let now_ms = self.now_ms(request);
         if proven.single_use.is_some_and(|credential| now_ms > credential.expires_ms) {
             return Err(AuthError::new(

@@ -14,7 +14,7 @@ use crate::policy::Policy;
 use crate::request::called_url::PublicUrl;
 use crate::store;
 
-/// A [`Verifier`] with parts that a file cannot name.
+/// A [`Verifier`] with a clock, a transport or a hook, which a configuration file cannot give.
 #[must_use]
 pub struct VerifierBuilder {
     config: Config,

@@ -73,6 +73,7 @@ impl fmt::Debug for Decision {
 
 /// Totals since the verifier was made.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Counters {
     /// The requests admitted.

@@ -1,4 +1,4 @@
-//! The front door: one request in, one identity or one refusal out.
+//! The verifier, which takes a request and gives one identity or one refusal.
 
 mod admission;
 pub(crate) mod builder;

@@ -13,7 +13,7 @@ use crate::jose::token::unverified_claims;
 use crate::text::encoding::{base64url, decode_base64url};
 use crate::text::json;
 
-/// Steps 2 to 5 of the vendor's guide, under the token's own key and not one that the proof brings.
+/// Steps 2 to 5 of the vendor's guide, checked under the token's own key and never under a key from the proof.
 pub(super) fn check(binding: &Value, key: &PublicKey, owner: &str, id_token: &str) -> Result<(), AuthError> {
     let payload = &binding["payload"];
     let canonical = json::canonical(payload).map_err(|error| AuthError::malformed(error.message()))?;

@@ -19,6 +19,7 @@ const PROOF_HEADER: &str = "X-Agent-Proof";
 
 /// The `[agent_id]` section.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "AgentId"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -40,12 +41,13 @@ impl Default for Config {
 
 /// The `[agent_id.sso]` section: who vouches for owners.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Sso"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SsoConfig {
     /// Compared exactly. The address in a proof is never fetched.
     pub issuer: String,
-    /// With none, an access token must name the issuer, and an id_token may name anything.
+    /// If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked.
     pub audience: Vec<String>,
     /// Where the issuer's keys are. By default, OIDC discovery finds them.
     pub jwks_url: Option<String>,

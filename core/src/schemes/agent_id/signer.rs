@@ -127,7 +127,7 @@ impl Signer {
             |what: &str| Error::input(format!("this form needs the owner's {what}; have the owner sign in first"));
         let chain = || {
             let (id_token, owner) = session.id_token.clone().zip(owner.as_deref()).ok_or_else(|| lacks("id_token"))?;
-            // The vendor's tool renews the id_token and not the binding, which the agent can sign for itself.
+            // The vendor's tool renews the id_token but not the binding, so a stale binding is signed again here.
             let fitting =
                 stored.filter(|old| binding::check(old, self.key.public_key(), owner, id_token.expose()).is_ok());
             Ok::<_, Error>((fitting.map_or_else(|| binding::make(&self.key, owner, id_token.expose()), Ok)?, id_token))

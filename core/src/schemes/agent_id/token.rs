@@ -10,7 +10,7 @@ use crate::host::clock::check_age;
 use crate::text::encoding::decode_base64url;
 use crate::text::json;
 
-/// What a good token says. The owner is only its claim.
+/// What a good token says. Its owner is only claimed, and not proven.
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]

@@ -14,6 +14,7 @@ pub(crate) const NAME: &str = "api_key";
 
 /// The `[api_keys]` section.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "ApiKeys"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -33,6 +34,7 @@ impl Default for Config {
 
 /// One good key. While a key is being rotated, two entries have the same name.
 #[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "ApiKey"))]
 #[serde(deny_unknown_fields)]
 pub struct Entry {
     /// The identity's subject.
@@ -46,6 +48,7 @@ pub struct Entry {
 
 /// A new key, to be shown once, and the digest to keep.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "NewApiKey"))]
 #[non_exhaustive]
 pub struct NewKey {
     /// `<prefix>_<environment>_` and 256 random bits.

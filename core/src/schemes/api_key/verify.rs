@@ -20,7 +20,7 @@ use crate::text::encoding::quoted;
 pub(crate) struct ApiKeys {
     header: String,
     environment: Environment,
-    /// The time that a lookup takes can tell something of a digest, but nothing of a key.
+    /// A lookup is not constant in time, but its timing can reveal only part of a digest, and nothing of a key.
     by_digest: HashMap<[u8; 32], Arc<Facts>>,
 }
 

@@ -15,6 +15,7 @@ const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
 
 /// Where an app takes each step of a sign-up.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the fields are the vendor's")]
 pub struct Endpoints {
@@ -61,7 +62,8 @@ impl Endpoints {
         let named =
             resource_metadata(challenge).ok_or_else(|| not_found("it has no metadata, and no 401 that names any"))?;
         let reply = service.send(&Call::get(linked_url(named, url)?))?.success()?;
-        // RFC 9728 section 3.3, held to the origin only: the protocol's own reference server names a parent path.
+        // RFC 9728 section 3.3 compares whole URLs. Only the origins are compared here, since the protocol's reference
+        // server names a parent path.
         let resource = CalledUrl::parse(reply.json["resource"].as_str().unwrap_or_default());
         if resource.origin.is_none() || resource.origin != CalledUrl::parse(url).origin {
             return Err(reply.nonsense("its resource metadata is for another service"));
@@ -105,7 +107,8 @@ impl Endpoints {
         outcome
     }
 
-    /// The issuer is not held to where the document was found: NoForm serves it from each app's own host.
+    /// The issuer is not compared with the document's address, since NoForm serves the document from each app's own
+    /// host.
     fn read(reply: &Reply, source: &str) -> Result<Self, Error> {
         let block = &reply.json["agent_auth"];
         if !block.is_object() {

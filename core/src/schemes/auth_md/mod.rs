@@ -1,9 +1,9 @@
 //! auth.md as NoForm speaks it: agents sign their people up, and a backend asks what a credential is worth.
 
 mod client;
-mod endpoints;
+pub(crate) mod endpoints;
 mod introspector;
-mod replies;
+pub(crate) mod replies;
 pub(crate) mod verify;
 mod webhook;
 
@@ -22,6 +22,7 @@ const SERVICE: &str = "the auth.md service";
 
 /// The `[auth_md]` section.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "AuthMd"))]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {

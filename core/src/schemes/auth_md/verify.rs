@@ -20,7 +20,7 @@ use crate::request::context::Context;
 use crate::schemes::{Document, Entrance, Proven, Scheme, Slot};
 use crate::text::encoding::{base64url, markdown_code};
 
-/// Under 1 KB each. They are kept even when stale, so that a flood of strangers does not hold up those who are known.
+/// Under 1 KB each. Stale ones are kept, since a known credential is exempt from the limit on looking up unknown ones.
 const MAX_CACHED_VERDICTS: usize = 65_536;
 
 pub(crate) struct AuthMd {

@@ -18,7 +18,7 @@ use crate::text::encoding::quoted;
 use crate::text::json;
 
 const TENANT: &str = "{tenantid}";
-/// Issuers give an ID-JAG five minutes. The bound keeps a careless one from filling the store.
+/// Issuers give an ID-JAG five minutes. This limit keeps an issuer that gives longer from filling the store.
 const ID_JAG_LIFETIME_SECS: u32 = 3600;
 
 /// One exact `iss`. The tenants of one entry share its keys.
@@ -90,7 +90,7 @@ impl Issuer {
     fn check_lifetime(&self, validity: Validity, now_ms: i64) -> Result<(), AuthError> {
         let usual = (self.config.profile == Profile::IdJag).then_some(ID_JAG_LIFETIME_SECS);
         let Some(most) = self.config.max_lifetime_secs.or(usual) else { return Ok(()) };
-        // `until_ms` holds the skew once, and the issuer's clock may be ahead by as much again.
+        // The skew is allowed twice: `until_ms` already includes it, and the issuer's clock may be ahead by it.
         if validity.until_ms.saturating_sub(now_ms) > millis(most) + 2 * millis(self.config.clock_skew_secs) {
             return Err(AuthError::malformed(format!(
                 "the token lives too long; its exp may be at most {most} s ahead"

@@ -6,7 +6,7 @@ pub(crate) mod verify;
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use signer::{DpopSigner, Signer, SignerConfig};
@@ -16,6 +16,7 @@ const ID_JAG_TYPE: &str = "oauth-id-jag+jwt";
 
 /// One `[[jwt]]` entry.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Jwt"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -62,7 +63,8 @@ impl Default for Config {
 }
 
 /// The kinds of token.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Profile {

@@ -21,7 +21,7 @@ use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::text::encoding::{markdown_code, quoted};
 use crate::text::json;
 
-/// Counted by the length of their text: some 10,000 tokens of the usual size.
+/// The cache is limited by the length of its tokens. This is some 10,000 tokens of the usual size.
 const MAX_CACHED_TOKEN_BYTES: u64 = 8 << 20;
 const DPOP_MAX_AGE_MS: i64 = 300_000;
 
@@ -77,7 +77,7 @@ impl Jwt {
         let thumbprint = passed.token.bound_key.as_deref().ok_or_else(unbound)?;
         let window = dpop::Window { age_ms: DPOP_MAX_AGE_MS, ahead_ms: millis(passed.issuer.config.clock_skew_secs) };
         let proof = dpop::verify(context, text, thumbprint, window)?;
-        // A proof is good for only its own token, so an ID-JAG's record covers both.
+        // An ID-JAG works once, and the proof fits no other token, so recording the ID-JAG is enough.
         if passed.token.single_use.is_some() {
             return Ok(passed.proven());
         }

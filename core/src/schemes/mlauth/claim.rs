@@ -84,7 +84,8 @@ pub(super) fn find(context: &Context<'_>) -> Option<Slot> {
     in_body.then_some(Slot::Body)
 }
 
-/// fetch() labels a string body text/plain and curl -d labels it a form, so both are read as JSON. An upload is not read.
+/// fetch() labels a string body text/plain and curl -d labels it a form, so both are read as JSON. An upload is not
+/// read.
 pub(super) fn may_be_json(context: &Context<'_>) -> bool {
     context.request.values("Content-Type").next().is_none_or(|kind| {
         let kind = kind.to_ascii_lowercase();
@@ -103,7 +104,8 @@ fn uses_headers(context: &Context<'_>) -> bool {
     HEADERS.iter().any(|name| context.has_header(name))
 }
 
-/// Read as a form or as UTF-7, an unsigned string in the body could give the route another `message`.
+/// Whether the route would parse this body as a form or as UTF-7. An unsigned string in it could then give the route
+/// another `message`.
 fn reads_otherwise(content_type: &str) -> bool {
     let kind = content_type.to_ascii_lowercase();
     let is_utf8 = |setting: &str| setting.trim_start_matches([' ', '=', '"']).starts_with("utf-8");

@@ -19,6 +19,7 @@ pub(super) const WINDOW_MS: i64 = 300_000;
 
 /// A signature with the name and the time that it covers.
 #[derive(Clone, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Credential {
     /// The agent's name in the registry.
     pub dumbname: String,
@@ -58,7 +59,7 @@ impl Credential {
         if member("dumbname").is_none() || member("signature").or(member("timestamp")).is_none() {
             return Err(absent());
         }
-        // The route's own parser might believe the other one.
+        // If a key is repeated, the route's own parser might read a value that was not verified.
         if members.windows(2).any(|pair| pair[0].0 == pair[1].0) {
             return Err(AuthError::malformed("the body repeats a key"));
         }

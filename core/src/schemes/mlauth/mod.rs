@@ -4,7 +4,7 @@ mod claim;
 pub(crate) mod credential;
 mod names;
 mod registry;
-mod replies;
+pub(crate) mod replies;
 mod rotation;
 mod signer;
 mod storage;
@@ -23,6 +23,7 @@ const REGISTRY: &str = "the MLAuth registry";
 
 /// The `[mlauth]` section.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Mlauth"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {

@@ -52,7 +52,7 @@ impl Registry {
     }
 }
 
-/// The operating system lets go when the process ends, so a crash leaves no stale lock.
+/// The operating system releases the lock when the process ends, so a crash leaves no stale lock.
 fn lock(path: &Path) -> Result<File, Error> {
     let file = File::create(path).map_err(|cause| Error::io("write", path, cause))?;
     file.try_lock().map_err(|_| Error::io("lock", path, "another rotation is under way"))?;

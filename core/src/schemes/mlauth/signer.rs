@@ -51,7 +51,8 @@ impl Signer {
 
     /// Signs a payload now.
     ///
-    /// One that begins `ROTATE_KEY:` or `REVOKE_KEY:` is refused: a service that chose it would own the identity.
+    /// One that begins `ROTATE_KEY:` or `REVOKE_KEY:` is refused: a service that asked for such a signature could use
+    /// it to take over or end the identity.
     pub fn sign(&self, payload: impl AsRef<[u8]>) -> Result<Credential, Error> {
         self.sign_at(payload, &now())
     }
@@ -81,7 +82,7 @@ impl Signer {
         Ok(fields.into())
     }
 
-    /// Hands the identity to the key in this PEM, which must then be sent exactly as it is here.
+    /// Signs the change to the key in this PEM. The registry must be sent exactly the same text.
     pub fn sign_rotation(&self, new_public_key_pem: &str) -> Result<Credential, Error> {
         self.credential(format!("{ROTATE}{new_public_key_pem}").as_bytes(), &now())
     }

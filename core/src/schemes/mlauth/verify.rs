@@ -150,7 +150,8 @@ impl Scheme for Mlauth {
         let agent = self.signer(&mut claim, context)?;
         let Claim { credential, signed, payload, .. } = claim;
 
-        // By r and not by S: anyone can make the other S, and only the agent can make another r.
+        // The record is keyed on r. Anyone can turn a signature's S into a second valid one, but only the agent can
+        // make a new r.
         let r = &signed.signature.serialize_compact()[..32];
         let single_use = self.config.single_use.then(|| SingleUse {
             key: store::key(&[NAME.as_bytes(), credential.dumbname.as_bytes(), &signed.digest, r]),

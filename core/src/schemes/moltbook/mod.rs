@@ -1,7 +1,7 @@
 //! Moltbook: an identity token that only Moltbook itself can check.
 
 mod bot;
-mod replies;
+pub(crate) mod replies;
 pub(crate) mod verify;
 
 use serde::Deserialize;
@@ -21,6 +21,7 @@ const TOKEN_LIFETIME_MS: i64 = 3_600_000;
 
 /// The `[moltbook]` section.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Moltbook"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {

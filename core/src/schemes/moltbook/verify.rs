@@ -23,7 +23,7 @@ use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::secret::Secret;
 use crate::text::encoding::{base64url, header_value, markdown_code};
 
-/// More than the quota can fill in a token's lifetime.
+/// Moltbook's quota allows fewer verdicts than this in one token's lifetime.
 const MAX_CACHED_VERDICTS: usize = 16_384;
 /// The quota's window is a minute, so a far longer wait is a mistake.
 const LONGEST_WAIT_MS: i64 = 300_000;
@@ -116,7 +116,7 @@ impl Scheme for Moltbook {
         let token = context.required_header(HEADER)?;
         let claims =
             unverified_claims(token).ok_or_else(|| AuthError::malformed("a Moltbook identity token is a JWT"))?;
-        // The expiry is believed only to shorten the life of a verdict that Moltbook gives.
+        // The token's expiry is not verified here, so it is used only to shorten how long Moltbook's verdict is kept.
         let now_ms = context.now_ms();
         let stated_ms =
             claims.get("exp").and_then(|exp| exp.as_f64()).map(|exp| ((exp * 1000.0) as i64).saturating_sub(now_ms));

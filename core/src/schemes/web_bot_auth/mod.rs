@@ -19,6 +19,7 @@ const DIRECTORY_PATH: &str = "/.well-known/http-message-signatures-directory";
 
 /// One `[[web_bot_auth]]` entry.
 #[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "WebBotAuth"))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -28,7 +29,7 @@ pub struct Config {
     pub jwks_url: Option<String>,
     /// Its keys themselves.
     pub jwks: Option<Value>,
-    /// The most from `created` to `expires`.
+    /// The longest time from a signature's `created` to its `expires`.
     pub max_lifetime_secs: u32,
     /// How far ahead `created` may be.
     pub clock_skew_secs: u32,
@@ -49,7 +50,7 @@ impl Default for Config {
     }
 }
 
-/// The one URL that every spelling of an agent comes to: that of its keys, without a query.
+/// The URL of an agent's keys, without a query. Two spellings of one agent give the same URL.
 fn directory_url(agent: &str) -> Option<String> {
     let CalledUrl { origin, path, .. } = CalledUrl::parse(agent);
     Some(origin? + if path == "/" { DIRECTORY_PATH } else { &path })

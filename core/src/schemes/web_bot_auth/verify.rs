@@ -21,7 +21,7 @@ use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
 use crate::text::encoding::{markdown_code, quoted};
 
-/// An agent and the proxies on its way each add one.
+/// The agent adds one signature, and each proxy on the way may add another.
 const MAX_SIGNATURES: usize = 8;
 /// The thumbprints of RFC 9421's Ed25519 and RSA-PSS examples, which the drafts and many tutorials sign with.
 const TEST_KEYS: [&str; 2] =
@@ -138,7 +138,7 @@ impl Agent {
         Ok((created_ms, expires_ms))
     }
 
-    /// By a thumbprint computed here: directories leave `kid` out, or get it wrong.
+    /// The key is found by a thumbprint that is computed here, since directories leave `kid` out or get it wrong.
     fn key(&self, keyid: &str, context: &Context<'_>) -> Result<PublicKey, Stop> {
         let unknown = |why: &str| AuthError::new(AuthCode::UnknownKey, why);
         if TEST_KEYS.contains(&keyid) && !self.config.allow_test_keys {
@@ -180,7 +180,8 @@ impl Scheme for WebBotAuth {
         context.request.values("Signature-Input").map(slot).min()
     }
 
-    /// The first good signature of a trusted agent admits. Failing that, the most telling refusal is given.
+    /// The first good signature of a trusted agent admits. If none does, an outage is reported first and an unknown
+    /// agent last.
     fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
         let parse = |name: &str| dictionary(name, &context.joined_header(name)?.unwrap_or_default());
         let (inputs, signatures) = (parse("Signature-Input")?, parse("Signature")?);
@@ -222,7 +223,8 @@ fn named_agent(label: &str, covered: &InnerList, context: &Context<'_>) -> Resul
     let header = context
         .joined_header("Signature-Agent")?
         .ok_or_else(|| AuthError::malformed("the Signature-Agent header is missing"))?;
-    // A proxy's signature may cover the agent's member beside its own, which then bears its label.
+    // A proxy's signature may cover the agent's member as well as its own. Its own is the one with the signature's
+    // label.
     let keys: Vec<_> = components(covered, "signature-agent").map(|item| text_parameter(&item.params, "key")).collect();
     let key = keys.iter().find(|key| **key == Some(label)).or(keys.first());
     let key = key.ok_or_else(|| AuthError::malformed("the signature must cover signature-agent"))?;
