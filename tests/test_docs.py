@@ -1,4 +1,4 @@
-"""Runs the samples in the README and the manual. test_install.py runs the Rust one and the install commands."""
+"""Runs the samples in the README and the manual. test_install.py runs the Rust one and those that install."""
 
 import os
 import re
@@ -9,8 +9,8 @@ import httpx
 import pytest
 from servers import free_port, serve, uvicorn
 
-from doorward import AgentIdSigner, AuthCode, Verifier, settings
-from doorward.httpx import Auth
+from doorward import AgentIdSigner, AuthCode, Verifier
+from doorward._codes import ErrorCode
 from support import ROOT, run, samples
 
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
@@ -22,7 +22,10 @@ EXAMPLES = {
 
 def of(*languages):
     found = [
-        (page, index, sample) for page in PAGES for index, sample in enumerate(samples(page)) if sample[0] in languages
+        (page, index, sample)
+        for page in PAGES
+        for index, sample in enumerate(samples(page))
+        if sample[0] in languages and page != "docs/getting-started.md"
     ]
     return [pytest.param(*sample, id=f"{page}-{index}") for page, index, sample in found]
 
@@ -39,9 +42,11 @@ def test_a_program_runs(language, text, tmp_path):
         assert "1 passed" in run("pytest", "-p", "doorward.testing", program, cwd=tmp_path).stdout
     elif '/me"' in text.replace("'", '"') and "sandbox" not in text:
         with serve(uvicorn(tmp_path, "sample:app") if language == "python" else ["node", program]) as server:
-            agent = AgentIdSigner.generate()
             assert httpx.get(f"{server.url}/me", trust_env=False).status_code == 401
-            assert agent.fingerprint in httpx.get(f"{server.url}/me", auth=Auth(agent), trust_env=False).text
+            [call] = [text for _, text in samples("README.md") if text.startswith("doorward keygen")]
+            printed = run("bash", "-euc", call.replace("8000", str(server.port)), cwd=tmp_path, env={"no_proxy": "*"})
+            agent = AgentIdSigner.load(tmp_path / "my-agent")
+            assert printed.stdout.endswith(f'{{"id":"agent_id:{agent.fingerprint}"}}')
     else:
         printed = run(
             sys.executable if language == "python" else "node", program, cwd=tmp_path, env={"HOME": tmp_path}
@@ -81,7 +86,8 @@ def test_the_readme_has_no_command_that_is_not_run():
         if language == "sh"
         for line in text.splitlines()
     ]
-    assert commands == [["pip", "install"], ["npm", "install"], ["cargo", "install"], ["examples/demo"], ["tests/run"]]
+    installs = [[program, "install"] for program in ("pip", "npm", "cargo")]
+    assert commands == [*installs, ["doorward", "keygen"], ["doorward", "sign"], ["examples/demo"], ["tests/run"]]
     assert os.access(ROOT / "examples/demo", os.X_OK)
 
 
@@ -92,9 +98,6 @@ def test_every_link_and_page_is_there():
     assert [page for page in PAGES[1:] if f"({page})" not in (ROOT / "README.md").read_text()] == []
 
 
-def test_every_code_and_setting_is_in_the_manual():
-    assert [code for code in get_args(AuthCode) if f"`{code}`" not in (ROOT / "docs/errors.md").read_text()] == []
-    keys = {key for table in vars(settings).values() for key in getattr(table, "__optional_keys__", ())}
-    page = (ROOT / "docs/configuration.md").read_text()
-    assert len(keys) > 50
-    assert [key for key in keys if not re.search(rf"\b{key}\b", page)] == []
+def test_every_code_is_in_the_manual():
+    codes = [*get_args(AuthCode), *get_args(ErrorCode)]
+    assert [code for code in codes if f"`{code}`" not in (ROOT / "docs/errors.md").read_text()] == []

@@ -9,6 +9,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from servers import free_port
 
 import doorward
 from support import ROOT, run, samples
@@ -81,11 +82,10 @@ def clone(tmp_path_factory):
     return folder
 
 
-def as_the_readme_says(program, clone, folder, **env):
-    [line] = [
-        line for _, text in samples("README.md") for line in text.splitlines() if line.startswith(f"{program} install")
-    ]
-    run("bash", "-c", line, cwd=folder, env={**OUTSIDE, "DOORWARD": clone, **env})
+def readme_line(program):
+    lines = [line for _, text in samples("README.md") for line in text.splitlines()]
+    [line] = [line for line in lines if line.startswith(f"{program} install")]
+    return line
 
 
 def new_python(folder):
@@ -114,6 +114,7 @@ def test_the_wheel(clone, tmp_path, without_rust):
     assert "1 passed" in run(scripts / "pytest", "test_it.py", cwd=tmp_path, env=OUTSIDE).stdout
     [package] = tmp_path.glob("venv/lib/*/site-packages/doorward")
     assert (package / "py.typed").exists()
+    assert (package / "doorward.schema.json").exists()
     next(package.glob("_native.*.so")).unlink()
     assert (
         "needs Rust" in run(scripts / "python", "-c", "import doorward", cwd=scripts, env=OUTSIDE, check=False).stderr
@@ -127,10 +128,23 @@ def test_the_sdist(clone, tmp_path, without_rust):
     check_python(scripts, without_rust)
 
 
-def test_pip_from_git(clone, tmp_path, without_rust):
-    scripts = new_python(tmp_path)
-    as_the_readme_says("pip", clone, tmp_path, PATH=f"{scripts}{os.pathsep}{os.environ['PATH']}")
-    check_python(scripts, without_rust)
+def follow_getting_started(part, clone, folder):
+    """Saves the files of one part of the page and runs its commands, which begin with the README's own install."""
+    text = (ROOT / "docs/getting-started.md").read_text().split(f"## {part}\n")[1].split("\n## ")[0]
+    script = ""
+    for language, sample in re.findall(r"^```(\w+)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
+        script += sample if language == "sh" else f"cat > {sample.split()[1]} <<'END'\n{sample}END\n"
+    assert readme_line("pip" if part == "FastAPI" else "npm") in script
+    script = "trap 'kill $(jobs -p)' EXIT\n" + script.replace("8000", str(free_port()))
+    env = {**OUTSIDE, "DOORWARD": clone, "no_proxy": f"127.0.0.1,{os.environ.get('no_proxy', '')}"}
+    printed, promised = run("bash", "-ec", script, cwd=folder, env=env).stdout, re.findall(r"# prints (.*)", script)
+    assert len(promised) == 3
+    assert re.search(".*".join(map(re.escape, promised)), printed, re.DOTALL), printed[-2000:]
+
+
+def test_pip_from_git_and_getting_started_with_fastapi(clone, tmp_path, without_rust):
+    follow_getting_started("FastAPI", clone, tmp_path)
+    check_python(tmp_path / ".venv/bin", without_rust)
 
 
 def test_the_stubs_fit_the_module(tmp_path):
@@ -151,15 +165,15 @@ def test_the_npm_tarball_needs_no_rust(tmp_path, without_rust):
     run("npm", "install", tarball, "@types/express", cwd=tmp_path, env=without_rust)
     check_node(tmp_path, without_rust)
 
+    assert run("node", "--print", "require('doorward/doorward.schema.json').title", cwd=tmp_path).stdout.strip()
     (tmp_path / "app.mts").write_text(TYPESCRIPT)
     run("tsc", "--strict", "--noEmit", "--module", "nodenext", "--types", "node", "app.mts", cwd=tmp_path)
     shutil.rmtree(tmp_path / "node_modules/doorward/node/native")
     assert "needs Rust" in run("node", "--eval", "require('doorward')", cwd=tmp_path, check=False).stderr
 
 
-def test_npm_from_git(clone, tmp_path, without_rust):
-    (tmp_path / "package.json").write_text("{}")
-    as_the_readme_says("npm", clone, tmp_path)
+def test_npm_from_git_and_getting_started_with_express(clone, tmp_path, without_rust):
+    follow_getting_started("Express", clone, tmp_path)
     check_node(tmp_path, without_rust)
 
 
@@ -196,7 +210,7 @@ def test_the_crate(clone, tmp_path, source):
 
 
 def test_cargo_install(clone, tmp_path, sandbox, config_file):
-    as_the_readme_says("cargo", clone, tmp_path, CARGO_INSTALL_ROOT=tmp_path)
+    run("bash", "-c", readme_line("cargo"), cwd=tmp_path, env={"DOORWARD": clone, "CARGO_INSTALL_ROOT": tmp_path})
     headers = list(sandbox.signer("mlauth").headers("POST", "/", "pay 1").items())
     lines = "".join(
         json.dumps({"method": "POST", "url": "/", "headers": headers, "body": body}) + "\n"
