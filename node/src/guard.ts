@@ -13,7 +13,7 @@ export type SeenBody = { body: Uint8Array; bodyState?: 'rebuilt' } | { body?: un
 
 /** @internal How a framework's request is read. */
 export interface Reader<R> {
-  head(request: R): HostedRequest
+  head(request: R, verifier: Verifier): HostedRequest
   /** The body, cut one chunk past `limit`, and left readable. */
   body(request: R, limit: number): Promise<SeenBody>
   /** Whether a payload function can read the body only once `body` has. */
@@ -37,7 +37,7 @@ export class Guard<R extends object> {
   }
 
   async admit(request: R): Promise<Identity> {
-    const head = this.#reader.head(request)
+    const head = this.#reader.head(request, this.#verifier)
     const earlier = admitted.get(request)?.get(this.#verifier)
     const gathered = await this.#gather(request, head, earlier)
     const identity = await this.#verifier.decide({ ...head, ...gathered, policy: this.#policy }, earlier)

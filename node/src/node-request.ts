@@ -43,14 +43,14 @@ const watched = new WeakMap<Verifier, unknown>()
 export function watchSignedBodies(verifier: Verifier): void {
   if (watched.has(verifier)) return
   const interest = (request: IncomingMessage): number =>
-    verifier.needs(head(request)).bodyIsSigned ? verifier.maxBodyBytes : 0
+    verifier.needs(head(request, verifier)).bodyIsSigned ? verifier.maxBodyBytes : 0
   watched.set(verifier, interest)
   watchBodies(interest)
 }
 
-function head(request: NodeRequest): HostedRequest {
+function head(request: NodeRequest, verifier: Verifier): HostedRequest {
   const method = request.method ?? 'GET'
-  return { method, url: requestUrl(request), urlState: urlState(request), headers: headersOf(request) }
+  return { method, url: requestUrl(request), urlState: urlState(request), headers: headersOf(request, verifier) }
 }
 
 /** A request with no real socket was put together from a gateway's event, in which the URL may have been decoded. */
@@ -63,17 +63,17 @@ function urlState(request: NodeRequest): HostedRequest['urlState'] {
  * The headers as the route sees them, with whatever an earlier middleware set. Node drops or joins a repeated header,
  * so one that no middleware has changed is given line by line, for the core to refuse.
  */
-function headersOf({ headers, rawHeaders }: NodeRequest): HeadersInput {
-  const seen: Record<string, string | string[] | undefined> = { host: headers[':authority'], ...headers }
+function headersOf({ headers, rawHeaders }: NodeRequest, verifier: Verifier): HeadersInput {
+  let seen: Record<string, string | string[] | undefined> = headers
+  if (headers[':authority']) seen = { host: headers[':authority'], ...headers }
   const sent = new Map<string, string[]>()
   for (let index = 0; index < (rawHeaders?.length ?? 0); index += 2) {
-    const [name, value] = [String(rawHeaders[index]).toLowerCase(), rawHeaders[index + 1] as string]
-    const lines = sent.get(name) ?? []
-    sent.set(name, lines)
-    lines.push(value)
+    const [name, value] = [String(rawHeaders[index]), rawHeaders[index + 1] as string]
+    if (verifier.reads(name)) sent.set(name.toLowerCase(), [...(sent.get(name.toLowerCase()) ?? []), value])
   }
   for (const [name, lines] of sent) {
-    if (lines.length > 1 && (seen[name] === lines[0] || seen[name] === lines.join(', '))) seen[name] = lines
+    if (lines.length > 1 && (seen[name] === lines[0] || seen[name] === lines.join(', ')))
+      seen = { ...seen, [name]: lines }
   }
   return seen
 }

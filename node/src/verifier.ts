@@ -163,15 +163,16 @@ export class Verifier {
     let head = `${field(method)}\0${field(url)}\0${urlState ?? ''}\0${bodyState ?? ''}`
     if (Symbol.iterator in headers) {
       for (const [name, value] of headers as Iterable<readonly [string, HeaderValue]>) {
-        if (this.#reads(name)) head += lines(name, value)
+        if (this.reads(name)) head += lines(name, value)
       }
     } else {
-      for (const name of Object.keys(headers)) if (this.#reads(name)) head += lines(name, headers[name])
+      for (const name of Object.keys(headers)) if (this.reads(name)) head += lines(name, headers[name])
     }
     return head
   }
 
-  #reads(name: string): boolean {
+  /** @internal Whether some scheme reads this header. */
+  reads(name: string): boolean {
     return (this.#nameLengths & (1 << name.length)) !== 0 && (this.#headerNames?.has(name.toLowerCase()) ?? true)
   }
 }

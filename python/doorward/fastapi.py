@@ -6,9 +6,9 @@
 
 from collections.abc import Awaitable, Callable
 from functools import cache, partial, wraps
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from fastapi import APIRouter, Depends, FastAPI, Request, Response, WebSocket
+from fastapi import APIRouter, FastAPI, Request, Response, WebSocket
 from fastapi.requests import HTTPConnection
 from fastapi.responses import JSONResponse
 from fastapi.security import SecurityScopes
@@ -20,7 +20,7 @@ from ._bridge import call
 from ._errors import AuthError
 from ._guard import Guard
 from ._native import Identity
-from ._openapi import documented
+from ._openapi import Documented
 from ._secret import Secret
 from ._verifier import Verifier
 
@@ -43,14 +43,14 @@ def require_agent(
     policy, and so are the scopes of each `Security` that it is under. A request is verified once, however many of
     these it meets.
     """
-    return cast(Callable[..., Awaitable[Identity]], _dependency(verifier, False, rules, payload))
+    return cast(Callable[..., Awaitable[Identity]], _Dependency(verifier, False, rules, payload))
 
 
 def optional_agent(
     verifier: Verifier, *, payload: _Payload | None = None, **rules: "Unpack[Rules]"
 ) -> Callable[..., Awaitable[Identity | None]]:
     """Like `require_agent`, but gives None when there is no credential. A bad one is still refused."""
-    return _dependency(verifier, True, rules, payload)
+    return _Dependency(verifier, True, rules, payload)
 
 
 def discovery(verifier: Verifier) -> APIRouter:
@@ -88,34 +88,34 @@ def noform_webhook(secret: Secret | str, *, max_body_bytes: int = 1 << 20) -> Ca
     return event
 
 
-def _dependency(
-    verifier: Verifier, optional: bool, rules: "Rules", payload: _Payload | None
-) -> Callable[..., Awaitable[Identity | None]]:
-    @cache
-    def guard(*scopes: str) -> Guard:
-        if not scopes:
-            return Guard(verifier, optional, rules)
-        own = rules.get("scopes") or ()
-        return Guard(verifier, optional, {**rules, "scopes": [*([own] if isinstance(own, str) else own), *scopes]})
+class _Dependency(Documented):
+    def __init__(self, verifier: Verifier, optional: bool, rules: "Rules", payload: _Payload | None) -> None:
+        super().__init__(verifier)
+        self._new_guard = partial(Guard, verifier, optional)
+        self._rules = rules
+        self._payload = payload
+        # One for each list of scopes. The first is made now, so that a mistake in the rules is reported now.
+        self._guards: dict[tuple[str, ...], Guard] = {(): self._new_guard(rules)}
+        if verifier._has_rate_limit or rules.get("rate_limit"):
+            _carry_headers_in_every_app()
 
-    async def agent(
-        connection: HTTPConnection,
-        response: Response,
-        security: SecurityScopes,
-        _: Annotated[None, Depends(documented(verifier))],
+    async def __call__(
+        self, connection: HTTPConnection, response: Response, security: SecurityScopes
     ) -> Identity | None:
         _answer_refusals(connection)
-        name_payload = partial(payload, cast(Request, connection)) if payload else None
-        identity = await guard(*security.scopes).admit(connection.scope, partial(_read_body, connection), name_payload)
-        if identity:
-            response.headers.update(identity.response_headers)
+        name_payload = partial(self._payload, cast(Request, connection)) if self._payload else None
+        guard = self._guard(tuple(security.scopes))
+        identity = await guard.admit(connection.scope, partial(_read_body, connection), name_payload)
+        if identity and (headers := identity.response_headers):
+            response.headers.update(headers)
         return identity
 
-    # A mistake in the rules is reported now, and not by the first request.
-    guard()
-    if verifier._has_rate_limit or rules.get("rate_limit"):
-        _carry_headers_in_every_app()
-    return agent
+    def _guard(self, scopes: tuple[str, ...]) -> Guard:
+        if scopes not in self._guards:
+            own = self._rules.get("scopes") or ()
+            needed = [*([own] if isinstance(own, str) else own), *scopes]
+            self._guards[scopes] = self._new_guard({**self._rules, "scopes": needed})
+        return self._guards[scopes]
 
 
 @cache
