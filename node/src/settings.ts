@@ -91,6 +91,11 @@ export interface HttpConfig {
   caFile?: string
   /** The `User-Agent` header. */
   userAgent?: string
+  /**
+   * The hosts, as `name` or `name:port`, that may be called without TLS. Whoever is on the path to one can forge
+   * its keys.
+   */
+  plainHttpHosts?: List
 }
 
 /** One `[[jwt]]` entry. */
@@ -99,10 +104,10 @@ export interface JwtConfig {
   issuer: string
   /** Required. A token must name one of them. */
   audience: string | List
-  /** Where the issuer's keys are. By default, OIDC discovery finds them. */
+  /** Where the issuer's keys are. By default, its metadata says. */
   jwksUrl?: string
-  /** The issuer's keys themselves. */
-  jwks?: KeySet | { keys: readonly object[] } | string
+  /** The issuer's keys themselves: a key set, or one key or certificate. */
+  jwks?: KeySet | { keys: readonly object[] } | { kty?: string } | string
   /** The kind of token. */
   profile?: 'access' | 'id_jag'
   /** How far the issuer's clock may differ. */
@@ -208,10 +213,10 @@ export interface SsoConfig {
   issuer?: string
   /** If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked. */
   audience?: string | List
-  /** Where the issuer's keys are. By default, OIDC discovery finds them. */
+  /** Where the issuer's keys are. By default, its metadata says. */
   jwksUrl?: string
-  /** The issuer's keys themselves. */
-  jwks?: KeySet | { keys: readonly object[] } | string
+  /** The issuer's keys themselves: a key set, or one key or certificate. */
+  jwks?: KeySet | { keys: readonly object[] } | { kty?: string } | string
   /** Accepts an id_token that names no key. Anyone who has seen such a token can pass as its owner's agent. */
   acceptUnboundIdTokens?: boolean
 }
@@ -237,7 +242,7 @@ export interface WebBotAuthConfig {
   /** Where its keys are, if not where `agent` says. */
   jwksUrl?: string
   /** Its keys themselves. */
-  jwks?: KeySet | { keys: readonly object[] } | string
+  jwks?: KeySet | { keys: readonly object[] } | { kty?: string } | string
   /** The longest time from a signature's `created` to its `expires`. */
   maxLifetimeSecs?: number
   /** How far ahead `created` may be. */

@@ -104,6 +104,9 @@ class Http(TypedDict, total=False):
     """A PEM file of certificate authorities to trust beside the system's."""
     user_agent: str
     """The `User-Agent` header."""
+    plain_http_hosts: Collection[str]
+    """The hosts, as `name` or `name:port`, that may be called without TLS. Whoever is on the path to one can forge
+    its keys."""
 
 
 class Jwt(TypedDict, total=False):
@@ -114,9 +117,9 @@ class Jwt(TypedDict, total=False):
     audience: str | Collection[str]
     """Required. A token must name one of them."""
     jwks_url: str
-    """Where the issuer's keys are. By default, OIDC discovery finds them."""
+    """Where the issuer's keys are. By default, its metadata says."""
     jwks: KeySet | Mapping[str, Any] | str
-    """The issuer's keys themselves."""
+    """The issuer's keys themselves: a key set, or one key or certificate."""
     profile: Literal["access", "id_jag"]
     """The kind of token."""
     clock_skew_secs: int
@@ -228,9 +231,9 @@ class Sso(TypedDict, total=False):
     audience: str | Collection[str]
     """If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked."""
     jwks_url: str
-    """Where the issuer's keys are. By default, OIDC discovery finds them."""
+    """Where the issuer's keys are. By default, its metadata says."""
     jwks: KeySet | Mapping[str, Any] | str
-    """The issuer's keys themselves."""
+    """The issuer's keys themselves: a key set, or one key or certificate."""
     accept_unbound_id_tokens: bool
     """Accepts an id_token that names no key. Anyone who has seen such a token can pass as its owner's agent."""
 

@@ -80,7 +80,7 @@ def _setting(given: Type) -> str:
         **_PLAIN,
         "secret": "Secret | string",
         "path": "string",
-        "key_set": "KeySet | { keys: readonly object[] } | string",
+        "key_set": "KeySet | { keys: readonly object[] } | { kty?: string } | string",
         "choice": _union(list(given.choices)),
         "record": _section(given.name),
     }[given.kind]

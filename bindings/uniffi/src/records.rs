@@ -26,6 +26,10 @@ pub(crate) struct HttpConfig {
     /// The `User-Agent` header.
     #[uniffi(default = None)]
     user_agent: Option<String>,
+    /// The hosts, as `name` or `name:port`, that may be called without TLS. Whoever is on the path to one can forge
+    /// its keys.
+    #[uniffi(default = None)]
+    plain_http_hosts: Option<Vec<String>>,
 }
 
 /// A fixed window that opens with an agent's first request.

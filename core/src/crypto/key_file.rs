@@ -4,8 +4,8 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use pkcs8::der::Decode;
 use pkcs8::der::asn1::{AnyRef, OctetStringRef, UintRef};
+use pkcs8::der::{Decode, Encode, Tagged};
 use pkcs8::{AlgorithmIdentifierRef, PrivateKeyInfoRef, SubjectPublicKeyInfoRef};
 use zeroize::Zeroizing;
 
@@ -65,7 +65,7 @@ impl KeyFile {
 
     fn from_pem(text: &str) -> Result<Self, Error> {
         let mut keys = Vec::new();
-        let mut other = None;
+        let (mut certificate, mut other) = (None, None);
         for block in text.split("-----BEGIN").skip(1) {
             let (label, rest) = block.split_once("-----").unwrap_or_default();
             let label = label.trim();
@@ -77,9 +77,15 @@ impl KeyFile {
             if label.ends_with("KEY") && !label.starts_with("OPENSSH") {
                 let der = decode_body(body).ok_or_else(|| Error::key("the PEM is damaged: its body is not base64"))?;
                 keys.push(Self::from_der(der)?);
+            } else if label.ends_with("CERTIFICATE") {
+                // The first of a chain has the signing key.
+                certificate = certificate.or(Some(body));
             } else {
                 other = Some(label);
             }
+        }
+        if let Some(body) = certificate.filter(|_| keys.is_empty()) {
+            return Ok(Self::Der(Structure::Spki, Zeroizing::new(certified_key(body)?)));
         }
         // A file with both halves of a pair is a private key.
         if keys.iter().any(Self::is_private) {
@@ -89,7 +95,7 @@ impl KeyFile {
             (Some(key), true) => Ok(key),
             (Some(_), false) => Err(Error::key("the PEM holds several keys; keep one")),
             (None, _) => Err(Error::key(format!(
-                "the PEM holds {}, not a key in PKCS#8, SEC1, PKCS#1 or SPKI form",
+                "the PEM holds {}, not a certificate or a key in PKCS#8, SEC1, PKCS#1 or SPKI form",
                 quoted(other.unwrap_or_default())
             ))),
         }
@@ -98,6 +104,7 @@ impl KeyFile {
     /// Tells the format from the DER itself, since tools and people mislabel PEM.
     fn from_der(der: Vec<u8>) -> Result<Self, Error> {
         let der = Zeroizing::new(der);
+        let der = key_in_certificate(&der).map_or(der, Zeroizing::new);
         let structure = if SubjectPublicKeyInfoRef::from_der(&der).is_ok() {
             Structure::Spki
         } else if PrivateKeyInfoRef::from_der(&der).is_ok() {
@@ -118,6 +125,20 @@ impl KeyFile {
 /// Whether a JWK holds any member that RFC 7518 calls private or symmetric.
 pub(crate) fn has_private_part(jwk: &Object) -> bool {
     ["d", "p", "q", "dp", "dq", "qi", "oth", "k"].iter().any(|name| jwk.contains_key(*name))
+}
+
+/// The SPKI in a certificate in base64, as PEM and `x5c` hold one. It is only a wrapper: nothing else in it is checked.
+pub(super) fn certified_key(base64: &str) -> Result<Vec<u8>, Error> {
+    decode_body(base64).and_then(|der| key_in_certificate(&der)).ok_or_else(|| Error::key("the certificate is damaged"))
+}
+
+/// RFC 5280 section 4.1. A full parser would refuse real certificates for faults in fields that are not used here.
+fn key_in_certificate(der: &[u8]) -> Option<Vec<u8>> {
+    let [signed, _algorithm, _signature] = Vec::<AnyRef<'_>>::from_der(der).ok()?[..] else { return None };
+    let fields: Vec<AnyRef<'_>> = signed.decode_as().ok()?;
+    // The version is optional. After it come the serial number, algorithm, issuer, validity, subject and key.
+    let key = fields.iter().skip_while(|field| field.tag().is_context_specific()).nth(5)?;
+    key.to_der().ok().filter(|spki| SubjectPublicKeyInfoRef::from_der(spki).is_ok())
 }
 
 pub(super) fn pem(label: &str, der: &[u8]) -> String {

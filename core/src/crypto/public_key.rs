@@ -41,7 +41,7 @@ enum Engine {
 }
 
 impl PublicKey {
-    /// Reads PEM, a JWK or DER, in any encoding that a file or an environment variable gives it.
+    /// Reads a key or a certificate as PEM, a JWK or DER, in any encoding that a file or an environment variable gives it.
     pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
         match KeyFile::read(contents.as_ref())? {
             KeyFile::Jwk(jwk) => Self::from_jwk(&jwk),
@@ -115,11 +115,15 @@ impl PublicKey {
     }
 
     pub(crate) fn from_jwk(jwk: &Object) -> Result<Self, Error> {
-        let (key_type, raw) = jwk::read_public(jwk)?;
+        let has_numbers = ["n", "x"].iter().any(|name| jwk.contains_key(*name));
+        let key = match jwk.get("x5c").and_then(|chain| chain[0].as_str()).filter(|_| !has_numbers) {
+            Some(certificate) => Self::from_spki(&key_file::certified_key(certificate)?),
+            None => jwk::read_public(jwk).and_then(|(key_type, raw)| Self::from_raw(key_type, &raw)),
+        }?;
         if key_file::has_private_part(jwk) {
             return Err(private_in_place_of_public());
         }
-        Self::from_raw(key_type, &raw)
+        Ok(key)
     }
 
     pub(super) fn raw(&self) -> &[u8] {

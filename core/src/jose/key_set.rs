@@ -41,6 +41,8 @@ pub(crate) struct Key {
     pub(crate) public: PublicKey,
     /// The key's `kid`, or its thumbprint if it was published without one.
     kid: String,
+    /// Whether a token may name it by any `kid`.
+    answers_to_any_kid: bool,
     pub(crate) thumbprint: String,
     algorithm: Option<Algorithm>,
     /// Azure AD ties each key to an issuer.
@@ -100,7 +102,16 @@ impl KeySet {
 
     /// Reads a set that is in the configuration. A mistake in it is an error at start-up, and not at each request.
     pub(super) fn inline(document: &Value) -> Result<Self, Error> {
-        let set = document.as_str().map_or_else(|| Self::from_json(document), Self::parse)?;
+        let mut set = match document.as_str() {
+            Some(text) if text.contains("\"keys\"") => Self::parse(text)?,
+            Some(text) => Self::pasted(text)?,
+            None if document.get("kty").is_some() => Self::from_json(&json!({ "keys": [document] }))?,
+            None => Self::from_json(document)?,
+        };
+        // Whoever pastes an issuer's one key cannot know the kid that its tokens will name.
+        if let [only] = &mut set.keys[..] {
+            only.answers_to_any_kid = only.kid == only.thumbprint;
+        }
         match set.skipped.iter().find(|skipped| set.keys.is_empty() || skipped.reason == PRIVATE) {
             Some(skipped) => Err(Error::key(format!("a key cannot be used: {}", skipped.reason))),
             None if set.keys.is_empty() => Err(Error::key("the key set is empty")),
@@ -108,26 +119,44 @@ impl KeySet {
         }
     }
 
-    /// The key that signed `token`, among those that `may_sign`.
+    /// A set of one key or certificate, in any form that a key file takes.
+    fn pasted(text: &str) -> Result<Self, Error> {
+        match json::parse(text.as_bytes()) {
+            Ok(jwk) if jwk.is_object() => Self::from_json(&json!({ "keys": [jwk] })),
+            _ => Ok(Self { keys: vec![Key::new(PublicKey::parse(text)?, None, None)?], skipped: Vec::new() }),
+        }
+    }
+
+    /// The key that signed `token`, among those that `may_sign` for its issuer.
     pub(super) fn signer_of(&self, token: &Token<'_>, may_sign: impl Fn(&Key) -> bool) -> Result<&Key, AuthError> {
-        let named = || self.keys.iter().filter(|key| token.kid().is_none_or(|kid| kid == key.kid) && may_sign(key));
-        let mut fitting = named().filter(|key| key.allows(token.algorithm)).take(MAX_CANDIDATES).peekable();
+        let named =
+            || self.keys.iter().filter(|key| key.answers_to_any_kid || token.kid().is_none_or(|kid| kid == key.kid));
+        let allowed = || named().filter(|key| key.allows(token.algorithm));
+        let mut fitting = allowed().filter(|key| may_sign(key)).take(MAX_CANDIDATES).peekable();
         if fitting.peek().is_some() {
             let mismatch =
                 || AuthError::new(AuthCode::BadSignature, "the token's signature does not match the issuer's key");
             return fitting.find(|key| token.check_signature(&key.public).is_ok()).ok_or_else(mismatch);
         }
-        if token.kid().is_some() && named().next().is_some() {
-            return Err(AuthError::new(
-                AuthCode::Unsupported,
-                format!("the key that kid names is not for {}", token.algorithm),
-            ));
+        let unknown = |message: String| Err(AuthError::new(AuthCode::UnknownKey, message));
+        if allowed().next().is_some() {
+            return unknown("the key that fits the token is published for another issuer".to_owned());
         }
-        let message = match self.skipped.iter().find(|skipped| skipped.kid.as_deref() == token.kid()) {
-            Some(skipped) => format!("the issuer's key cannot be used: {}", skipped.reason),
+        if let Some(key) = named().find(|key| token.kid().is_some() && may_sign(key)) {
+            let own = key.algorithm.map_or(key.public.key_type().as_str(), Algorithm::as_str);
+            let message = format!("the key that kid names is not for {}: it is {own}", token.algorithm);
+            return Err(AuthError::new(AuthCode::Unsupported, message));
+        }
+        unknown(match self.why_skipped(token.kid()) {
+            Some(reason) => format!("the issuer's key cannot be used: {reason}"),
             None => "the issuer publishes no key that fits the token's kid and alg".to_owned(),
-        };
-        Err(AuthError::new(AuthCode::UnknownKey, message))
+        })
+    }
+
+    /// Why the key with this `kid` was passed over. With no `kid`, any skipped key may be the one.
+    pub(crate) fn why_skipped(&self, kid: Option<&str>) -> Option<&str> {
+        let skipped = self.skipped.iter().find(|skipped| kid.is_none() || skipped.kid.as_deref() == kid);
+        skipped.map(|skipped| skipped.reason.as_str())
     }
 
     pub(crate) fn by_thumbprint(&self, thumbprint: &str) -> Option<&Key> {
@@ -144,15 +173,24 @@ impl Key {
             .try_for_each(|algorithm| public.key_type().require(algorithm.key_type(), algorithm.as_str()))?;
         let thumbprint = public.thumbprint();
         let kid = kid.unwrap_or(&thumbprint).to_owned();
-        Ok(Self { public, kid, thumbprint, algorithm, issuer: None, valid_ms: i64::MIN..i64::MAX })
+        Ok(Self {
+            public,
+            kid,
+            answers_to_any_kid: false,
+            thumbprint,
+            algorithm,
+            issuer: None,
+            valid_ms: i64::MIN..i64::MAX,
+        })
     }
 
     fn read(jwk: &Object) -> Result<Self, Error> {
         if has_private_part(jwk) {
             return Err(Error::key(PRIVATE));
         }
-        if let Some(purpose) = json::text(jwk, "use").filter(|purpose| *purpose != "sig") {
-            return Err(Error::key(format!("its use is {}, not signing", quoted(purpose))));
+        // A SPIFFE bundle marks its token keys `jwt-svid`.
+        if let Some(purpose) = json::text(jwk, "use").filter(|purpose| !["sig", "jwt-svid"].contains(purpose)) {
+            return Err(Error::key(format!("its use is {}, not signing tokens", quoted(purpose))));
         }
         let operations = jwk.get("key_ops").and_then(Value::as_array);
         if operations.is_some_and(|operations| !operations.is_empty() && !operations.contains(&"verify".into())) {

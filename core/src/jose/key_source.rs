@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::key_set::{Key, KeySet, SkippedKey};
+use super::metadata::Metadata;
 use super::token::Token;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
 use crate::host::clock::millis;
 use crate::net::access::{Access, Stop};
-use crate::net::address::{base_url, fetchable_url, linked_url};
 use crate::net::cache::{Fetched, RemoteCache};
 use crate::net::reply::Reply;
 use crate::net::service::{Call, Http, Service};
@@ -71,18 +71,17 @@ impl KeySources {
         Ok(Self { config: config.clone(), service: http.service(PROVIDER) })
     }
 
-    /// With neither `jwks` nor `jwks_url`, `owner` is an issuer whose OIDC metadata names the URL.
+    /// With neither `jwks` nor `jwks_url`, `owner` is an issuer whose metadata names the URL.
     pub(crate) fn source(&self, owner: &str, jwks_url: Option<&str>, jwks: Option<&Value>) -> Result<KeySource, Error> {
         let location = match (jwks, jwks_url) {
             (Some(_), Some(_)) => return Err(Error::config("give jwks or jwks_url, not both")),
             (Some(document), None) => {
                 Location::Inline(Arc::new(KeySet::inline(document).map_err(|e| e.within("jwks"))?))
             }
-            (None, Some(url)) => Location::Url(fetchable_url(url).map_err(|error| error.within("jwks_url"))?.into()),
-            (None, None) => {
-                let base = base_url(&owner.replace("{tenantid}", "common")).map_err(|error| error.within("issuer"))?;
-                Location::Discovery(format!("{base}/.well-known/openid-configuration"))
-            }
+            (None, Some(url)) => Location::Url(
+                self.service.config().fetchable_url(url).map_err(|error| error.within("jwks_url"))?.into(),
+            ),
+            (None, None) => Location::Discovery(Metadata::new(owner, &self.service)?),
         };
         // It holds one entry. The spare room keeps the cache from evicting that one.
         let cache = RemoteCache::new(16, true);
@@ -109,7 +108,7 @@ pub(crate) struct KeySource {
 enum Location {
     Inline(Arc<KeySet>),
     Url(String),
-    Discovery(String),
+    Discovery(Metadata),
 }
 
 impl KeySource {
@@ -164,7 +163,7 @@ impl KeySource {
         let reply = match &self.location {
             Location::Inline(set) => return Ok(Fetched { value: Arc::clone(set), fresh_ms: 0, stale_ms: 0 }),
             Location::Url(url) => self.get(url)?,
-            Location::Discovery(url) => self.get(&self.discover(url)?)?,
+            Location::Discovery(metadata) => self.get(&metadata.endpoint("jwks_uri")?)?,
         };
         let set = KeySet::from_json(&reply.json).map_err(|error| reply.nonsense(error.message()))?;
         for SkippedKey { kid, reason } in set.skipped() {
@@ -178,17 +177,6 @@ impl KeySource {
         let fresh_secs =
             max_age(&reply).map_or(ttl_secs.min(max_ttl_secs), |secs| secs.clamp(min_ttl_secs, max_ttl_secs));
         Ok(Fetched { value: Arc::new(set), fresh_ms: millis(fresh_secs), stale_ms: millis(stale_secs) })
-    }
-
-    fn discover(&self, metadata_url: &str) -> Result<String, Error> {
-        let reply = self.get(metadata_url)?;
-        // OpenID Connect Discovery section 4.3.
-        let issuer = reply.json["issuer"].as_str().unwrap_or_default();
-        if issuer != self.owner {
-            return Err(reply.nonsense(&format!("its metadata is for the issuer {}", quoted(issuer))));
-        }
-        let named = reply.json["jwks_uri"].as_str().unwrap_or_default();
-        linked_url(named, metadata_url).map_err(|error| reply.nonsense(&format!("jwks_uri: {error}")))
     }
 
     fn get(&self, url: &str) -> Result<Reply, Error> {

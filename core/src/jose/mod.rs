@@ -4,4 +4,5 @@ pub(crate) mod claims;
 pub(crate) mod dpop;
 pub(crate) mod key_set;
 pub(crate) mod key_source;
+pub(crate) mod metadata;
 pub(crate) mod token;

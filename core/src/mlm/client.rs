@@ -10,7 +10,6 @@ use super::{Tokens, Validation};
 use crate::errors::error::{Error, ErrorKind};
 use crate::key_environment::Environment;
 use crate::net::HttpConfig;
-use crate::net::address::base_url;
 use crate::net::quota::Quota;
 use crate::net::reply::Reply;
 use crate::net::service::{Call, Service};
@@ -64,7 +63,9 @@ impl Client {
             None => return Err(Error::config("`api_key` or MLM_API_KEY is required")),
         };
         Ok(Self {
-            base: base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
+            base: config
+                .http
+                .base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
                 .map_err(|error| error.within("base_url"))?,
             key,
             tenant_id: config.tenant_id.clone(),

@@ -3,6 +3,8 @@
 pub(crate) mod access;
 pub(crate) mod address;
 pub(crate) mod cache;
+mod compression;
+mod proxy;
 pub(crate) mod quota;
 pub(crate) mod renewing;
 pub(crate) mod reply;
@@ -30,6 +32,8 @@ pub struct HttpConfig {
     pub ca_file: Option<PathBuf>,
     /// The `User-Agent` header.
     pub user_agent: String,
+    /// The hosts, as `name` or `name:port`, that may be called without TLS. Whoever is on the path to one can forge its keys.
+    pub plain_http_hosts: Vec<String>,
 }
 
 impl Default for HttpConfig {
@@ -40,6 +44,7 @@ impl Default for HttpConfig {
             max_reply_bytes: 1 << 20,
             ca_file: None,
             user_agent: concat!("doorward/", env!("CARGO_PKG_VERSION")).to_owned(),
+            plain_http_hosts: Vec::new(),
         }
     }
 }

@@ -33,11 +33,16 @@ impl Http {
             return Err(Error::config("timeout_secs: expected more than 0 and at most 3600"));
         }
         header_value("user_agent", &config.user_agent).map_err(Error::into_config)?;
+        config.check_plain_http_hosts()?;
         let transport = match transport {
             Some(transport) => transport,
             None => Arc::new(UreqTransport::new(config.ca_file.as_deref())?),
         };
         Ok(Self { transport, config: Arc::new(config.clone()), timeout: Duration::from_secs_f64(config.timeout_secs) })
+    }
+
+    pub(crate) fn config(&self) -> &HttpConfig {
+        &self.config
     }
 
     /// `name` begins a sentence in an error, as in "Moltbook answered 500".
@@ -57,6 +62,10 @@ pub(crate) struct Service {
 impl Service {
     pub(crate) fn new(name: &'static str, config: &HttpConfig) -> Result<Self, Error> {
         Ok(Http::new(config, None)?.service(name))
+    }
+
+    pub(crate) fn config(&self) -> &HttpConfig {
+        self.http.config()
     }
 
     /// The latest quota that the service has reported.
@@ -150,6 +159,11 @@ impl Call {
             members.retain(|_, value| !value.is_null());
         }
         Self::new("POST", url).json(&body)
+    }
+
+    pub(crate) fn form(url: impl Into<String>, fields: &[(&str, &str)]) -> Self {
+        let body = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish().into_bytes();
+        Self { body, ..Self::new("POST", url) }.header("Content-Type", "application/x-www-form-urlencoded")
     }
 
     pub(crate) fn json(self, body: &Value) -> Self {

@@ -13,7 +13,7 @@ pub trait Transport: Send + Sync {
 pub struct HttpRequest {
     /// In upper case.
     pub method: String,
-    /// HTTPS, or HTTP on loopback.
+    /// HTTPS, or HTTP to loopback or to a host that the configuration lists.
     pub url: String,
     /// Names and values.
     pub headers: Vec<(String, String)>,

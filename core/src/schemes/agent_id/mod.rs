@@ -49,9 +49,9 @@ pub struct SsoConfig {
     pub issuer: String,
     /// If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked.
     pub audience: Vec<String>,
-    /// Where the issuer's keys are. By default, OIDC discovery finds them.
+    /// Where the issuer's keys are. By default, its metadata says.
     pub jwks_url: Option<String>,
-    /// The issuer's keys themselves.
+    /// The issuer's keys themselves: a key set, or one key or certificate.
     pub jwks: Option<Value>,
     /// Accepts an id_token that names no key. Anyone who has seen such a token can pass as its owner's agent.
     pub accept_unbound_id_tokens: bool,

@@ -9,7 +9,6 @@ use super::endpoints::Endpoints;
 use super::replies::{Account, Registration};
 use crate::errors::error::Error;
 use crate::net::HttpConfig;
-use crate::net::address::base_url;
 use crate::net::quota::Quota;
 use crate::net::service::{Call, Service};
 use crate::secret::Secret;
@@ -25,7 +24,7 @@ pub struct Client {
 impl Client {
     /// For a NoForm app's base URL. It calls nothing.
     pub fn new(url: &str, http: &HttpConfig) -> Result<Self, Error> {
-        Ok(Self { endpoints: Endpoints::under(&base_url(url)?), service: Service::new(SERVICE, http)? })
+        Ok(Self { endpoints: Endpoints::under(&http.base_url(url)?), service: Service::new(SERVICE, http)? })
     }
 
     /// Reads the metadata of an app's base URL, or follows the 401 of any URL of a service.

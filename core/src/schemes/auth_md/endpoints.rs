@@ -5,7 +5,6 @@ use serde_json::{Value, json};
 use url::Url;
 
 use crate::errors::error::{Error, ErrorKind};
-use crate::net::address::{fetchable_url, linked_url};
 use crate::net::reply::Reply;
 use crate::net::service::{Call, Service};
 use crate::request::called_url::CalledUrl;
@@ -43,12 +42,12 @@ impl Endpoints {
 
     /// From an app's base URL or its `auth.md`, or else from what any URL of the service answers without a credential.
     pub(super) fn discover(service: &Service, url: &str) -> Result<Self, Error> {
-        let mut base = fetchable_url(url)?;
+        let mut base = service.config().fetchable_url(url)?;
         base.set_query(None);
         base.set_fragment(None);
         let base = base.as_str().trim_end_matches('/').trim_end_matches("/auth.md");
         if let Some(reply) = well_known(service, base, SERVER_METADATA)? {
-            return Self::read(&reply, base);
+            return Self::read(service, &reply, base);
         }
         if let Some(reply) = well_known(service, base, RESOURCE_METADATA)? {
             return Self::from_resource(service, &reply, base);
@@ -61,7 +60,7 @@ impl Endpoints {
     pub(super) fn from_challenge(service: &Service, url: &str, challenge: &str) -> Result<Self, Error> {
         let named =
             resource_metadata(challenge).ok_or_else(|| not_found("it has no metadata, and no 401 that names any"))?;
-        let reply = service.send(&Call::get(linked_url(named, url)?))?.success()?;
+        let reply = service.send(&Call::get(service.config().linked_url(named, url)?))?.success()?;
         // RFC 9728 section 3.3 compares whole URLs. Only the origins are compared here, since the protocol's reference
         // server names a parent path.
         let resource = CalledUrl::parse(reply.json["resource"].as_str().unwrap_or_default());
@@ -94,9 +93,9 @@ impl Endpoints {
         let servers = resource.json["authorization_servers"].as_array().into_iter().flatten().filter_map(Value::as_str);
         let mut outcome = Err(not_found("its metadata names no authorization server that offers sign-up"));
         for server in servers.take(MAX_SERVERS) {
-            let found = linked_url(server, source).and_then(|server| {
+            let found = service.config().linked_url(server, source).and_then(|server| {
                 let reply = well_known(service, server.trim_end_matches('/'), SERVER_METADATA)?;
-                reply.map(|reply| Self::read(&reply, source)).transpose()
+                reply.map(|reply| Self::read(service, &reply, source)).transpose()
             });
             match found {
                 Ok(Some(endpoints)) => return Ok(endpoints),
@@ -109,7 +108,7 @@ impl Endpoints {
 
     /// The issuer is not compared with the document's address, since NoForm serves the document from each app's own
     /// host.
-    fn read(reply: &Reply, source: &str) -> Result<Self, Error> {
+    fn read(service: &Service, reply: &Reply, source: &str) -> Result<Self, Error> {
         let block = &reply.json["agent_auth"];
         if !block.is_object() {
             return Err(not_found("its authorization server has no agent_auth block"));
@@ -120,7 +119,7 @@ impl Endpoints {
             ));
         }
         let optional = |name: &str| {
-            let url = block[name].as_str().map(|url| linked_url(url, source)).transpose();
+            let url = block[name].as_str().map(|url| service.config().linked_url(url, source)).transpose();
             url.map_err(|error| reply.nonsense(&format!("{name}: {error}")))
         };
         let required = |name: &str| optional(name)?.ok_or_else(|| reply.nonsense(&format!("{name} is missing")));

@@ -9,7 +9,6 @@ use super::SERVICE;
 use super::replies::Introspection;
 use crate::errors::error::Error;
 use crate::net::HttpConfig;
-use crate::net::address::base_url;
 use crate::net::quota::Quota;
 use crate::net::reply::Reply;
 use crate::net::service::{Call, Service};
@@ -66,7 +65,11 @@ impl Introspector {
             return Err(Error::config("`api_key` is empty"));
         }
         header_value("api_key", api_key.expose())?;
-        Ok(Self { base: base_url(url).map_err(|error| error.within("base_url"))?, api_key: api_key.clone(), service })
+        Ok(Self {
+            base: service.config().base_url(url).map_err(|error| error.within("base_url"))?,
+            api_key: api_key.clone(),
+            service,
+        })
     }
 
     pub(super) fn call(&self, credential: &Secret) -> Call {

@@ -24,9 +24,9 @@ pub struct Config {
     pub issuer: String,
     /// Required. A token must name one of them.
     pub audience: Vec<String>,
-    /// Where the issuer's keys are. By default, OIDC discovery finds them.
+    /// Where the issuer's keys are. By default, its metadata says.
     pub jwks_url: Option<String>,
-    /// The issuer's keys themselves.
+    /// The issuer's keys themselves: a key set, or one key or certificate.
     pub jwks: Option<Value>,
     /// The kind of token.
     pub profile: Profile,

@@ -14,7 +14,6 @@ use crate::crypto::algorithm::KeyType;
 use crate::crypto::public_key::PublicKey;
 use crate::errors::error::{Error, ErrorKind};
 use crate::net::HttpConfig;
-use crate::net::address::base_url;
 use crate::net::quota::Quota;
 use crate::net::service::{Call, Service};
 use crate::text::encoding::{quoted, url_component};
@@ -76,7 +75,9 @@ impl Registry {
 
     /// Checks the settings, and calls nothing.
     pub fn new(config: &RegistryConfig) -> Result<Self, Error> {
-        let base = base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
+        let base = config
+            .http
+            .base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
             .map_err(|error| error.within("base_url"))?;
         Ok(Self { base, service: Service::new(REGISTRY, &config.http)? })
     }

@@ -16,7 +16,6 @@ use crate::errors::error::Error;
 use crate::host::clock::millis;
 use crate::identity::Facts;
 use crate::net::access::Stop;
-use crate::net::address::base_url;
 use crate::net::cache::{Cached, Fetched, RemoteCache};
 use crate::net::service::{Http, Service};
 use crate::request::body::FRAMING_HEADERS;
@@ -49,7 +48,7 @@ struct Agent {
 impl Mlauth {
     pub(crate) fn new(config: &Config, http: &Http) -> Result<Self, Error> {
         Ok(Self {
-            base: base_url(&config.base_url).map_err(|error| error.within("base_url"))?,
+            base: http.config().base_url(&config.base_url).map_err(|error| error.within("base_url"))?,
             registry: http.service(REGISTRY),
             agents: RemoteCache::new(MAX_CACHED_AGENTS, config.cache_ttl_secs > 0),
             config: config.clone(),

@@ -11,7 +11,6 @@ use super::{DEFAULT_BASE_URL, HEADER, SERVICE, TOKEN_LIFETIME_MS};
 use crate::errors::error::Error;
 use crate::host::clock::{Clock, SystemClock, millis, parse_moment};
 use crate::net::HttpConfig;
-use crate::net::address::base_url;
 use crate::net::quota::Quota;
 use crate::net::renewing::{Lease, Renewing};
 use crate::net::service::{Call, Service};
@@ -49,7 +48,9 @@ impl Bot {
     pub fn new(config: &BotConfig) -> Result<Self, Error> {
         let api_key = Secret::or_variable(config.api_key.as_ref(), "MOLTBOOK_API_KEY");
         Ok(Self {
-            base: base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
+            base: config
+                .http
+                .base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
                 .map_err(|error| error.within("base_url"))?,
             api_key: api_key.ok_or_else(|| Error::config("`api_key` or MOLTBOOK_API_KEY is required"))?,
             audience: config.audience.clone(),

@@ -14,7 +14,6 @@ use crate::host::clock::{Clock, SystemClock, ceil_secs, millis};
 use crate::identity::{Facts, Owner};
 use crate::jose::token::unverified_claims;
 use crate::net::access::Stop;
-use crate::net::address::base_url;
 use crate::net::cache::{Fetched, RemoteCache};
 use crate::net::reply::Reply;
 use crate::net::service::{Call, Http, Service};
@@ -41,7 +40,7 @@ pub(crate) struct Moltbook {
 
 impl Moltbook {
     pub(crate) fn new(config: &Config, http: &Http) -> Result<Self, Error> {
-        let base = base_url(&config.base_url).map_err(|error| error.within("base_url"))?;
+        let base = http.config().base_url(&config.base_url).map_err(|error| error.within("base_url"))?;
         let app_key = Secret::or_variable(config.app_key.as_ref(), "MOLTBOOK_APP_KEY");
         let app_key = app_key.ok_or_else(|| Error::config("`app_key` or MOLTBOOK_APP_KEY is required"))?;
         header_value("app_key", app_key.expose())?;

@@ -147,10 +147,11 @@ impl Agent {
         self.keys.search(
             &context.access,
             |_| true,
-            |set| {
-                let key = set.by_thumbprint(keyid).filter(|key| key.valid_ms.contains(&context.now_ms()));
-                key.map(|key| key.public.clone())
-                    .ok_or_else(|| unknown("the agent's directory has no current key whose thumbprint is keyid"))
+            |set| match (set.by_thumbprint(keyid), set.why_skipped(Some(keyid))) {
+                (Some(key), _) if key.valid_ms.contains(&context.now_ms()) => Ok(key.public.clone()),
+                (Some(_), _) => Err(unknown("the agent's key has expired, or is not yet valid")),
+                (None, Some(reason)) => Err(unknown(&format!("the agent's key cannot be used: {reason}"))),
+                (None, None) => Err(unknown("the agent's directory has no key whose thumbprint is keyid")),
             },
         )
     }
