@@ -42,6 +42,7 @@ SEEDS = {
         "200\ncache-control: max-age=5\nx-ratelimit-remaining: 0\nx-ratelimit-reset: 1800000000\n\n{}",
         '200\n\n{"valid": true, "agent": {"id": "1", "karma": "2"}}',
         '200\n\n{"active": true, "sub": "s", "scopes": ["a"], "expires_at": "2030-01-01T00:00:00Z"}',
+        '200\n\n{"active": true, "client_id": "c", "aud": "api", "act": {"sub": "a"}, "email": "e"}',
         '429\nretry-after: Fri, 15 Jan 2027 08:00:00 GMT\n\n{"error": "rate_limit_exceeded", "retry_after_seconds": 4}',
     ],
     "request": [
@@ -49,6 +50,7 @@ SEEDS = {
         URL + "".join(f"\nX-Mlauth-{name}: {value}" for name, value in credential.items()),
         f"{URL}\nAuthorization: AgentID <{json.dumps(token)}>",
         f"{URL}\nAuthorization: Bearer {jwt}",
+        'https://example.test/mcp/a\n\n[{"method": "tools/call", "params": {"name": "erase"}}, {"result": 1}]',
         f"{URL}\nAuthorization: DPoP {jwt.replace('me', 'sso')}\nDPoP: {jwt}",
         f"{URL}\nX-Moltbook-Identity: {jwt}\nx-tenant-api-key: a_live_b",
         f'{URL}\nSignature-Agent: s="https://example.test"\nContent-Digest: sha-256=:AA==:\nSignature: s=:AA==:\n'

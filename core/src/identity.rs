@@ -13,7 +13,10 @@ use crate::text::json;
 use crate::text::typed_json::{Spelling, from_value};
 
 /// What an id can begin with. A policy may name only these.
-pub(crate) const SCHEMES: [&str; 7] = ["mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth"];
+pub(crate) const SCHEMES: [&str; 8] =
+    ["mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth", "introspection"];
+/// The schemes whose names are unique only under an issuer, as in `jwt:<issuer>#<subject>`.
+pub(crate) const ISSUED_SCHEMES: [&str; 2] = ["jwt", "introspection"];
 
 /// An admitted agent. Only a [`Verifier`](crate::Verifier) can make one. Cloning is cheap.
 #[derive(Clone)]
@@ -21,6 +24,10 @@ pub struct Identity {
     pub(crate) facts: Arc<Facts>,
     /// Which verifier admitted it.
     pub(crate) verifier: u64,
+    /// Its scopes with those that they imply, if that is more.
+    pub(crate) widened_scopes: Option<Vec<String>>,
+    /// The scopes that this request's routes have asked for so far.
+    pub(crate) needed_scopes: Vec<String>,
     /// The rate limits that this request has been counted against.
     pub(crate) counted: Vec<[u8; 16]>,
     pub(crate) headers: Vec<(&'static str, String)>,
@@ -42,6 +49,16 @@ impl Identity {
         &self.facts.id[self.facts.subject_at..]
     }
 
+    /// The software that makes the call, where the credential names it, such as an OAuth client.
+    pub fn actor(&self) -> Option<&str> {
+        self.facts.actor()
+    }
+
+    /// The configured audience that an access token was accepted for.
+    pub fn audience(&self) -> Option<&str> {
+        self.facts.grant.as_ref()?.audience.as_deref()
+    }
+
     /// The person behind the agent. It is only a claim unless [`owner_verified`](Self::owner_verified).
     pub fn owner(&self) -> Option<&str> {
         self.facts.owner.name()
@@ -57,9 +74,9 @@ impl Identity {
         self.facts.reputation
     }
 
-    /// What the credential allows.
+    /// What the credential allows, with the scopes that the configuration says those imply.
     pub fn scopes(&self) -> &[String] {
-        &self.facts.scopes
+        self.widened_scopes.as_deref().unwrap_or(&self.facts.scopes)
     }
 
     /// All else that the scheme knows, as a JSON object.
@@ -86,10 +103,11 @@ impl fmt::Debug for Identity {
 
 impl Serialize for Identity {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut fields = serializer.serialize_struct("Identity", 8)?;
+        let mut fields = serializer.serialize_struct("Identity", 9)?;
         fields.serialize_field("id", self.id())?;
         fields.serialize_field("scheme", self.scheme())?;
         fields.serialize_field("subject", self.subject())?;
+        fields.serialize_field("actor", &self.actor())?;
         fields.serialize_field("owner", &self.owner())?;
         fields.serialize_field("owner_verified", &self.owner_verified())?;
         fields.serialize_field("reputation", &self.reputation().map(json::number))?;
@@ -109,6 +127,8 @@ pub(crate) struct Facts {
     pub(crate) owner: Owner,
     pub(crate) reputation: Option<f64>,
     pub(crate) scopes: Vec<String>,
+    /// For an OAuth access token, whose holder can ask for another with more scopes.
+    pub(crate) grant: Option<Grant>,
     /// For a scheme that signs a payload of the route's choosing.
     pub(crate) signed_payload: Option<Arc<[u8]>>,
     claims: Claims,
@@ -124,6 +144,7 @@ impl Facts {
             owner: Owner::Claimed(None),
             reputation: None,
             scopes: Vec::new(),
+            grant: None,
             signed_payload: None,
             claims: LazyLock::new(Box::new(claims)),
         }
@@ -148,6 +169,24 @@ impl Facts {
     pub(crate) fn scoped(self, scopes: Vec<String>) -> Self {
         Self { scopes, ..self }
     }
+
+    pub(crate) fn granted(self, grant: Grant) -> Self {
+        Self { grant: Some(grant), ..self }
+    }
+
+    pub(crate) fn actor(&self) -> Option<&str> {
+        self.grant.as_ref()?.actor.as_deref()
+    }
+
+    /// An owner's or an actor's name as a policy writes it: under the scheme, and under the issuer if there is one.
+    pub(crate) fn qualified(&self, name: &str) -> String {
+        [&self.id[..self.subject_at], name].concat()
+    }
+}
+
+pub(crate) struct Grant {
+    pub(crate) actor: Option<String>,
+    pub(crate) audience: Option<String>,
 }
 
 pub(crate) enum Owner {

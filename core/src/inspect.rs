@@ -100,9 +100,12 @@ impl Inspection {
             return token.check_signature(&dpop::key_of(&token)?);
         }
         self.unchecked.push("whether the service trusts this issuer and audience".into());
-        self.note(token.required("sub").map(drop));
+        self.note(token.claims.required("sub").map(drop));
         self.note(
-            token.validity(millis(jwt::Config::default().clock_skew_secs)).and_then(|validity| validity.check(now_ms)),
+            token
+                .claims
+                .validity(millis(jwt::Config::default().clock_skew_secs))
+                .and_then(|validity| validity.check(now_ms)),
         );
         if key.is_none() {
             self.unchecked.push("the signature: give the issuer's public key".into());

@@ -96,6 +96,9 @@ fn definitions(add: impl Fn(&mut SchemaGenerator)) -> Map<String, Value> {
 /// A file may give one item for a list of one, and `"${NAME}"` for any value.
 fn loosen(table: &mut Value) {
     for member in table["properties"].as_object_mut().unwrap().values_mut() {
+        if let Some(each) = member.get_mut("additionalProperties").filter(|each| each["type"] == "array") {
+            *each = json!({ "anyOf": [each, each["items"]] });
+        }
         let has_type = |wanted| member["type"] == wanted || member["type"][0] == wanted;
         let other = if has_type("array") {
             member["items"].clone()

@@ -13,9 +13,18 @@ const CONFIG: &str = r#"
     jwt = { issuer = "https://example.test", audience = "api" }
     moltbook = { base_url = "https://example.test", app_key = "key" }
     auth_md = { base_url = "https://example.test", api_key = "key" }
+
+    [introspection]
+    issuer = "https://example.test"
+    url = "https://example.test"
+    audience = "api"
+    client_id = "c"
+    client_secret = "s"
+    prefix = "at_"
+    owner_claim = "email"
 "#;
 
-static CREDENTIALS: LazyLock<[Headers; 4]> = LazyLock::new(|| {
+static CREDENTIALS: LazyLock<[Headers; 5]> = LazyLock::new(|| {
     let claims =
         serde_json::from_str(r#"{"iss": "https://example.test", "aud": "api", "sub": "s", "exp": 4e9}"#).unwrap();
     let token = jwt::Signer::new(PrivateKey::generate(KeyType::P256).unwrap(), Default::default())
@@ -26,6 +35,7 @@ static CREDENTIALS: LazyLock<[Headers; 4]> = LazyLock::new(|| {
         mlauth::Signer::generate(Some("agent")).unwrap().headers("GET", "/", b"").unwrap(),
         vec![("Authorization".into(), format!("Bearer {token}"))],
         vec![("Authorization".into(), "Bearer opaque".into())],
+        vec![("Authorization".into(), "Bearer at_1".into())],
         vec![("X-Moltbook-Identity".into(), token)],
     ]
 });

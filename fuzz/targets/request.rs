@@ -8,8 +8,8 @@ use std::sync::LazyLock;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use doorward::{
-    Config, HttpRequest, HttpResponse, KeySet, KeyType, PrivateKey, Request, Rewrite, Transport, TransportError,
-    Verifier,
+    Config, HttpRequest, HttpResponse, KeySet, KeyType, Policy, PrivateKey, Request, Rewrite, Transport,
+    TransportError, Verifier,
 };
 use serde_json::json;
 
@@ -31,12 +31,18 @@ static VERIFIER: LazyLock<Verifier> = LazyLock::new(|| {
         "jwt": { "issuer": "me", "audience": "api", "jwks": jwks },
         "moltbook": { "base_url": base, "app_key": "key" },
         "auth_md": { "base_url": base, "api_key": "key" },
+        "introspection": { "issuer": base, "audience": format!("{base}/mcp"), "client_id": "c", "client_secret": "s", "prefix": "at_" },
         "api_keys": {},
         "web_bot_auth": { "agent": base, "jwks": jwks },
     });
     let verifier = Verifier::builder(Config::from_json(&config).unwrap()).transport(Offline).build().unwrap();
     verifier.publish_documents();
     verifier
+});
+
+static WITH_TOOLS: LazyLock<Policy> = LazyLock::new(|| {
+    let rules = serde_json::from_value(json!({ "scopes": ["write"] })).unwrap();
+    Policy::new(Default::default()).unwrap().with_tools([("*".into(), Policy::new(rules).unwrap())])
 });
 
 fn encoded(value: &str) -> String {
@@ -58,6 +64,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         2 => request.rewritten(Rewrite::Decoded),
         _ => request.root_path("/v1"),
     };
+    let request = if body.contains("method") { request.policy(WITH_TOOLS.clone()) } else { request };
     VERIFIER.needs(&request);
     let refusal = VERIFIER.verify(&request).expect_err("nothing here is signed");
     assert!(refusal.headers().iter().all(|(_, value)| value.bytes().all(|byte| (b' '..=b'~').contains(&byte))));

@@ -47,4 +47,5 @@ export type ErrorCode =
   | 'wrong_environment'
   | 'internal'
 
-export type Scheme = 'mlauth' | 'agent_id' | 'jwt' | 'moltbook' | 'auth_md' | 'api_key' | 'web_bot_auth'
+export type Scheme =
+  'mlauth' | 'agent_id' | 'jwt' | 'moltbook' | 'auth_md' | 'api_key' | 'web_bot_auth' | 'introspection'

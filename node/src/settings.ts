@@ -45,6 +45,8 @@ export interface AuthMdConfig {
   apiKey: Secret | string
   /** How long a verdict is kept, and so how long a revocation can go unseen. */
   cacheTtlSecs?: number
+  /** What its credentials begin with, such as `nf_`. No other token is sent to the app. */
+  prefix?: string
 }
 
 /** What a `Verifier` admits. A section turns its scheme on. */
@@ -77,6 +79,10 @@ export interface Config {
   limits?: LimitsConfig
   /** How hosted services are called. */
   http?: HttpConfig
+  /** Admits tokens that their issuer checks, from one issuer for each entry. */
+  introspection?: IntrospectionConfig | readonly IntrospectionConfig[]
+  /** How scopes relate, and which of them clients are told of. */
+  scopes?: ScopesConfig
 }
 
 /** How hosted services are called. */
@@ -96,6 +102,49 @@ export interface HttpConfig {
    * its keys.
    */
   plainHttpHosts?: List
+}
+
+/** One `[[introspection]]` entry. */
+export interface IntrospectionConfig {
+  /** Required, and compared exactly with the reply's `iss` if it has one. */
+  issuer: string
+  /** Required. A token must name one of them. */
+  audience: string | List
+  /** Required: this service's own client id at the issuer. */
+  clientId: string
+  /** Required: that client's secret. */
+  clientSecret: Secret | string
+  /** How the secret is sent. */
+  authMethod?: 'client_secret_basic' | 'client_secret_post'
+  /** The introspection endpoint. By default, the issuer's metadata names it. */
+  url?: string
+  /**
+   * How long a verdict is kept, and so how long a revocation can go unseen. It is never kept past the token's
+   * expiry.
+   */
+  cacheTtlSecs?: number
+  /** What this issuer's opaque tokens begin with. No other opaque token is sent to it. */
+  prefix?: string
+  /** False for an issuer whose tokens are all JWTs. It is then sent only JWTs that name it. */
+  opaqueTokens?: boolean
+  /** Admits a token whose reply names no audience, so that any token of this issuer passes. */
+  acceptMissingAudience?: boolean
+  /** How far the issuer's clock may differ. */
+  clockSkewSecs?: number
+  /** Refuses a token that is not bound to a key. */
+  requireDpop?: boolean
+  /** The claim that names the audience. */
+  audienceClaim?: string
+  /** Claims that must have exactly these values. */
+  requiredClaims?: Record<string, unknown>
+  /** The claims that may name the subject. The first that is present counts. */
+  subjectClaim?: string | List
+  /** The claims that hold scopes or roles. Each is a claim's exact name, or else a dotted path. */
+  scopeClaims?: List
+  /** The claim that names the person for whom the token acts. `email` counts as proven only with `emailVerified`. */
+  ownerClaim?: string
+  /** Claims that must each hold all of these values, as items of a list or as words of a string. */
+  claimsContain?: Record<string, string | List>
 }
 
 /** One `[[jwt]]` entry. */
@@ -122,6 +171,20 @@ export interface JwtConfig {
   requiredClaims?: Record<string, unknown>
   /** How far off `exp` may be. An hour for an ID-JAG, and otherwise no limit, by default. */
   maxLifetimeSecs?: number
+  /** The claims that may name the subject. The first that is present counts. */
+  subjectClaim?: string | List
+  /** The claims that hold scopes or roles. Each is a claim's exact name, or else a dotted path. */
+  scopeClaims?: List
+  /** The claim that names the person for whom the token acts. `email` counts as proven only with `emailVerified`. */
+  ownerClaim?: string
+  /** Claims that must each hold all of these values, as items of a list or as words of a string. */
+  claimsContain?: Record<string, string | List>
+  /** Refuses an access token whose `typ` is not `at+jwt` (RFC 9068), which keeps ID tokens out. */
+  requireAtJwt?: boolean
+  /** The token must have one of these contacts, confirmed by the issuer. It is meant for ID-JAGs. */
+  verifiedContacts?: readonly ('email' | 'phone_number')[]
+  /** How long ago the person may have signed in, by `authTime`. It is meant for ID-JAGs. */
+  maxAuthAgeSecs?: number
 }
 
 /** How long fetched key sets are kept. */
@@ -183,6 +246,8 @@ export interface RateLimitConfig {
   perSecs: number
   /** Routes with the same numbers share one count unless their names differ. */
   name?: string
+  /** Who shares one count. */
+  by?: 'id' | 'actor' | 'owner'
 }
 
 /** The rules of a `Policy`. All are optional, and all must hold. */
@@ -199,12 +264,29 @@ export interface Rules {
   allow?: List
   /** Refuses these ids. */
   deny?: List
-  /** Admits only agents of these proven owners, each written `<scheme>:<owner>`. */
+  /** Admits only agents of these proven owners, each written `<scheme>:<owner>`, or `jwt:<issuer>#<owner>`. */
   allowOwners?: List
   /** Refuses agents that have, or claim, these owners. */
   denyOwners?: List
   /** How often each agent may call. */
   rateLimit?: RateLimitConfig
+  /** Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused. */
+  allowActors?: List
+  /** Refuses these actors. */
+  denyActors?: List
+}
+
+/** The `[scopes]` section. */
+export interface ScopesConfig {
+  /** For each wider scope, the narrower ones that it counts for. Those may imply others in turn. */
+  implies?: Record<string, string | List>
+  /**
+   * The metadata's `scopesSupported`: what a client asks for if no challenge says. By default, the policy's
+   * scopes.
+   */
+  advertise?: List
+  /** The name by which a client asks for a scope, where tokens call it something else, as Entra's do. */
+  requestAs?: Record<string, string>
 }
 
 /** The `[agent_id.sso]` section: who vouches for owners. */

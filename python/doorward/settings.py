@@ -56,6 +56,8 @@ class AuthMd(TypedDict, total=False):
     """The backend's key."""
     cache_ttl_secs: int
     """How long a verdict is kept, and so how long a revocation can go unseen."""
+    prefix: str
+    """What its credentials begin with, such as `nf_`. No other token is sent to the app."""
 
 
 class Config(TypedDict, total=False):
@@ -89,6 +91,10 @@ class Config(TypedDict, total=False):
     """The most that is read from a request."""
     http: Http
     """How hosted services are called."""
+    introspection: Introspection | list[Introspection]
+    """Admits tokens that their issuer checks, from one issuer for each entry."""
+    scopes: Scopes
+    """How scopes relate, and which of them clients are told of."""
 
 
 class Http(TypedDict, total=False):
@@ -107,6 +113,49 @@ class Http(TypedDict, total=False):
     plain_http_hosts: Collection[str]
     """The hosts, as `name` or `name:port`, that may be called without TLS. Whoever is on the path to one can forge
     its keys."""
+
+
+class Introspection(TypedDict, total=False):
+    """One `[[introspection]]` entry."""
+
+    issuer: str
+    """Required, and compared exactly with the reply's `iss` if it has one."""
+    audience: str | Collection[str]
+    """Required. A token must name one of them."""
+    client_id: str
+    """Required: this service's own client id at the issuer."""
+    client_secret: Secret | str
+    """Required: that client's secret."""
+    auth_method: Literal["client_secret_basic", "client_secret_post"]
+    """How the secret is sent."""
+    url: str
+    """The introspection endpoint. By default, the issuer's metadata names it."""
+    cache_ttl_secs: int
+    """How long a verdict is kept, and so how long a revocation can go unseen. It is never kept past the token's
+    expiry."""
+    prefix: str
+    """What this issuer's opaque tokens begin with. No other opaque token is sent to it."""
+    opaque_tokens: bool
+    """False for an issuer whose tokens are all JWTs. It is then sent only JWTs that name it."""
+    accept_missing_audience: bool
+    """Admits a token whose reply names no audience, so that any token of this issuer passes."""
+    clock_skew_secs: int
+    """How far the issuer's clock may differ."""
+    require_dpop: bool
+    """Refuses a token that is not bound to a key."""
+    audience_claim: str
+    """The claim that names the audience."""
+    required_claims: Mapping[str, Any]
+    """Claims that must have exactly these values."""
+    subject_claim: str | Collection[str]
+    """The claims that may name the subject. The first that is present counts."""
+    scope_claims: Collection[str]
+    """The claims that hold scopes or roles. Each is a claim's exact name, or else a dotted path."""
+    owner_claim: str
+    """The claim that names the person for whom the token acts. `email` counts as proven only with
+    `email_verified`."""
+    claims_contain: Mapping[str, str | Collection[str]]
+    """Claims that must each hold all of these values, as items of a list or as words of a string."""
 
 
 class Jwt(TypedDict, total=False):
@@ -134,6 +183,21 @@ class Jwt(TypedDict, total=False):
     """Claims that must have exactly these values."""
     max_lifetime_secs: int
     """How far off `exp` may be. An hour for an ID-JAG, and otherwise no limit, by default."""
+    subject_claim: str | Collection[str]
+    """The claims that may name the subject. The first that is present counts."""
+    scope_claims: Collection[str]
+    """The claims that hold scopes or roles. Each is a claim's exact name, or else a dotted path."""
+    owner_claim: str
+    """The claim that names the person for whom the token acts. `email` counts as proven only with
+    `email_verified`."""
+    claims_contain: Mapping[str, str | Collection[str]]
+    """Claims that must each hold all of these values, as items of a list or as words of a string."""
+    require_at_jwt: bool
+    """Refuses an access token whose `typ` is not `at+jwt` (RFC 9068), which keeps ID tokens out."""
+    verified_contacts: Collection[Literal["email", "phone_number"]]
+    """The token must have one of these contacts, confirmed by the issuer. It is meant for ID-JAGs."""
+    max_auth_age_secs: int
+    """How long ago the person may have signed in, by `auth_time`. It is meant for ID-JAGs."""
 
 
 class KeySets(TypedDict, total=False):
@@ -198,6 +262,8 @@ class RateLimit(TypedDict, total=False):
     """The window's length."""
     name: str
     """Routes with the same numbers share one count unless their names differ."""
+    by: Literal["id", "actor", "owner"]
+    """Who shares one count."""
 
 
 class Rules(TypedDict, total=False):
@@ -216,11 +282,27 @@ class Rules(TypedDict, total=False):
     deny: Collection[str]
     """Refuses these ids."""
     allow_owners: Collection[str]
-    """Admits only agents of these proven owners, each written `<scheme>:<owner>`."""
+    """Admits only agents of these proven owners, each written `<scheme>:<owner>`, or `jwt:<issuer>#<owner>`."""
     deny_owners: Collection[str]
     """Refuses agents that have, or claim, these owners."""
     rate_limit: RateLimit
     """How often each agent may call."""
+    allow_actors: Collection[str]
+    """Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused."""
+    deny_actors: Collection[str]
+    """Refuses these actors."""
+
+
+class Scopes(TypedDict, total=False):
+    """The `[scopes]` section."""
+
+    implies: Mapping[str, str | Collection[str]]
+    """For each wider scope, the narrower ones that it counts for. Those may imply others in turn."""
+    advertise: Collection[str]
+    """The metadata's `scopes_supported`: what a client asks for if no challenge says. By default, the policy's
+    scopes."""
+    request_as: Mapping[str, str]
+    """The name by which a client asks for a scope, where tokens call it something else, as Entra's do."""
 
 
 class Sso(TypedDict, total=False):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 Schema = dict[str, Any]
-_PLURALS = ("s", "allow", "deny")
+_PLURALS = ("s", "allow", "deny", "advertise")
 
 
 @dataclass(frozen=True)

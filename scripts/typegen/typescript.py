@@ -72,9 +72,8 @@ def _union(texts: list[str]) -> str:
 def _setting(given: Type) -> str:
     if given.item:
         item = _setting(given.item)
-        many = (
-            f"Record<string, {item}>" if given.kind == "map" else "List" if item == "string" else f"readonly {item}[]"
-        )
+        listed = "List" if item == "string" else f"readonly ({item})[]" if "|" in item else f"readonly {item}[]"
+        many = f"Record<string, {item}>" if given.kind == "map" else listed
         return f"{item} | {many}" if given.is_singular else many
     return {
         **_PLAIN,

@@ -42,6 +42,9 @@ pub(crate) struct RateLimit {
     /// Routes with the same numbers share one count unless their names differ.
     #[uniffi(default = None)]
     name: Option<String>,
+    /// Who shares one count.
+    #[uniffi(default = None)]
+    by: Option<String>,
 }
 
 /// The rules of a `Policy`. All are optional, and all must hold.
@@ -65,7 +68,7 @@ pub(crate) struct Rules {
     /// Refuses these ids.
     #[uniffi(default = None)]
     deny: Option<Vec<String>>,
-    /// Admits only agents of these proven owners, each written `<scheme>:<owner>`.
+    /// Admits only agents of these proven owners, each written `<scheme>:<owner>`, or `jwt:<issuer>#<owner>`.
     #[uniffi(default = None)]
     allow_owners: Option<Vec<String>>,
     /// Refuses agents that have, or claim, these owners.
@@ -74,6 +77,12 @@ pub(crate) struct Rules {
     /// How often each agent may call.
     #[uniffi(default = None)]
     rate_limit: Option<RateLimit>,
+    /// Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused.
+    #[uniffi(default = None)]
+    allow_actors: Option<Vec<String>>,
+    /// Refuses these actors.
+    #[uniffi(default = None)]
+    deny_actors: Option<Vec<String>>,
 }
 
 /// Totals since the verifier was made.

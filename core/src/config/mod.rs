@@ -12,8 +12,9 @@ use crate::host::files;
 use crate::jose::key_source::KeySetsConfig;
 use crate::net::HttpConfig;
 use crate::policy::PolicyConfig;
+use crate::policy::scopes::ScopesConfig;
 use crate::request::limits::LimitsConfig;
-use crate::schemes::{agent_id, api_key, auth_md, jwt, mlauth, moltbook, web_bot_auth};
+use crate::schemes::{agent_id, api_key, auth_md, introspection, jwt, mlauth, moltbook, web_bot_auth};
 use crate::store::StoreConfig;
 use crate::text::typed_json::{Spelling, from_value};
 
@@ -51,6 +52,10 @@ pub struct Config {
     pub limits: LimitsConfig,
     /// How hosted services are called.
     pub http: HttpConfig,
+    /// Admits tokens that their issuer checks, from one issuer for each entry.
+    pub introspection: Vec<introspection::Config>,
+    /// How scopes relate, and which of them clients are told of.
+    pub scopes: ScopesConfig,
 }
 
 impl Config {

@@ -1,12 +1,23 @@
-//! The registered claims of a JWT. No message repeats a claim that could identify a person.
+//! The claims of a JWT or of an introspection reply. No message repeats a claim that could identify a person.
+
+use std::ops::Deref;
 
 use serde_json::Value;
 
-use super::token::Token;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::host::clock::ceil_secs;
 use crate::text::encoding::quoted;
-use crate::text::json;
+use crate::text::json::{self, Object};
+
+pub(crate) struct Claims(pub(crate) Object);
+
+impl Deref for Claims {
+    type Target = Object;
+
+    fn deref(&self) -> &Object {
+        &self.0
+    }
+}
 
 /// When a token is good, with the allowed skew already added at both ends.
 #[derive(Clone, Copy)]
@@ -31,22 +42,27 @@ impl Validity {
     }
 }
 
-impl Token<'_> {
+impl Claims {
     /// A claim that must be a string with something in it.
     pub(crate) fn required(&self, name: &str) -> Result<&str, AuthError> {
-        let text = json::text(&self.claims, name).filter(|text| !text.is_empty());
+        let text = json::text(self, name).filter(|text| !text.is_empty());
         text.ok_or_else(|| AuthError::malformed(format!("the token needs a {name} claim that is a string")))
     }
 
     pub(crate) fn time_ms(&self, name: &str) -> Result<Option<i64>, AuthError> {
-        let Some(value) = self.claims.get(name) else { return Ok(None) };
+        let Some(value) = self.get(name) else { return Ok(None) };
         let secs =
             value.as_f64().ok_or_else(|| AuthError::malformed(format!("the token's {name} must be a number")))?;
         Ok(Some((secs * 1000.0) as i64))
     }
 
     pub(crate) fn validity(&self, skew_ms: i64) -> Result<Validity, AuthError> {
-        let expires_ms = self.time_ms("exp")?.ok_or_else(|| AuthError::malformed("the token needs an exp claim"))?;
+        self.time_ms("exp")?.ok_or_else(|| AuthError::malformed("the token needs an exp claim"))?;
+        self.validity_if_stated(skew_ms)
+    }
+
+    pub(crate) fn validity_if_stated(&self, skew_ms: i64) -> Result<Validity, AuthError> {
+        let expires_ms = self.time_ms("exp")?.unwrap_or(i64::MAX);
         let begins_ms = self.time_ms("nbf")?.max(self.time_ms("iat")?).unwrap_or(i64::MIN);
         Ok(Validity {
             from_ms: begins_ms.saturating_sub(skew_ms),
@@ -55,14 +71,35 @@ impl Token<'_> {
         })
     }
 
+    /// The claim with exactly this name, or else the one at this dotted path. A null is an absent one.
+    pub(crate) fn at(&self, name: &str) -> Option<&Value> {
+        let nested = || {
+            let mut steps = name.split('.');
+            self.get(steps.next()?).and_then(|outer| steps.try_fold(outer, |inner, step| inner.get(step)))
+        };
+        self.get(name).or_else(nested).filter(|value| !value.is_null())
+    }
+
+    pub(crate) fn text_at(&self, name: &str) -> Option<&str> {
+        self.at(name)?.as_str().filter(|text| !text.trim().is_empty())
+    }
+
     /// The strings of a claim that may be one or a list.
     pub(crate) fn strings(&self, name: &str) -> impl Iterator<Item = &str> {
-        let items = match self.claims.get(name) {
+        let items = match self.at(name) {
             Some(Value::Array(items)) => &items[..],
             Some(single) => std::slice::from_ref(single),
             None => &[],
         };
         items.iter().filter_map(Value::as_str)
+    }
+
+    /// A list's items, or a string's words. An item stays whole, so that a group "not admin" does not give "admin".
+    pub(crate) fn words(&self, name: &str) -> Vec<&str> {
+        if ["scope", "scp"].contains(&name) || self.at(name).is_some_and(Value::is_string) {
+            return self.strings(name).flat_map(str::split_ascii_whitespace).collect();
+        }
+        self.strings(name).collect()
     }
 
     pub(crate) fn check_audience(&self, claim: &str, accepted: &[String]) -> Result<(), AuthError> {
@@ -75,7 +112,7 @@ impl Token<'_> {
 
     /// The refusal of a token whose issuer is none of `trusted`.
     pub(crate) fn wrong_issuer<'a>(&self, mut trusted: impl Iterator<Item = &'a str>) -> AuthError {
-        let sent = json::text(&self.claims, "iss").unwrap_or_default();
+        let sent = json::text(self, "iss").unwrap_or_default();
         let message = match trusted.find(|known| known.trim_end_matches('/') == sent.trim_end_matches('/')) {
             Some(known) => format!("the token's issuer differs from {} only by a trailing slash", quoted(known)),
             None => "the token's issuer is not trusted here".to_owned(),
@@ -83,14 +120,9 @@ impl Token<'_> {
         AuthError::new(AuthCode::WrongIssuer, message)
     }
 
-    pub(crate) fn scopes(&self) -> Vec<String> {
-        let claim = if self.claims.contains_key("scope") { "scope" } else { "scp" };
-        self.strings(claim).flat_map(str::split_ascii_whitespace).map(str::to_owned).collect()
-    }
-
     /// The thumbprint of the key that the token is bound to (RFC 9449 section 6.1).
     pub(crate) fn bound_key(&self) -> Result<Option<&str>, AuthError> {
-        let Some(confirmation) = self.claims.get("cnf") else { return Ok(None) };
+        let Some(confirmation) = self.get("cnf") else { return Ok(None) };
         // A binding that cannot be checked, such as to a certificate, is refused. Ignoring it would let anyone use the
         // token.
         let unchecked = || {

@@ -20,6 +20,9 @@ use crate::store::{self, SingleUse};
 use crate::text::encoding::{base64url, quoted};
 use crate::text::json;
 
+/// As Auth0 and oauth4webapi allow.
+const MAX_AGE_MS: i64 = 300_000;
+
 /// How far from now a proof's `iat` may be.
 #[derive(Clone, Copy)]
 pub(crate) struct Window {
@@ -58,6 +61,47 @@ pub(crate) fn verify(
         ));
     }
     Ok(proof)
+}
+
+/// An access token, and whether it came as `Authorization: DPoP` and not as `Bearer`.
+#[derive(Clone, Copy)]
+pub(crate) struct Presented<'a> {
+    pub(crate) token: &'a str,
+    pub(crate) is_dpop: bool,
+}
+
+impl<'a> Presented<'a> {
+    pub(crate) fn find(context: &Context<'a>) -> Option<Self> {
+        let bearer = context.authorization("Bearer").map(|token| Self { token, is_dpop: false });
+        bearer.or_else(|| context.authorization("DPoP").map(|token| Self { token, is_dpop: true }))
+    }
+
+    /// A token that is bound to a key must come with a proof by it, and no other token may. It gives the proof's record.
+    pub(crate) fn check_binding(
+        self,
+        bound_key: Option<&str>,
+        is_required: bool,
+        skew_ms: i64,
+        context: &Context<'_>,
+    ) -> Result<Option<SingleUse>, Stop> {
+        let wrong = |message| Err(challenge(AuthError::new(AuthCode::WrongBinding, message).into()));
+        match (self.is_dpop, bound_key) {
+            (false, None) if !is_required => Ok(None),
+            (false, _) => {
+                wrong("this token must be sent as `Authorization: DPoP`, bound to a key and with a proof by it")
+            }
+            (true, None) => wrong("the token names no key in cnf.jkt, so it cannot go with DPoP"),
+            (true, Some(thumbprint)) => {
+                let window = Window { age_ms: MAX_AGE_MS, ahead_ms: skew_ms };
+                Ok(Some(verify(context, self.token, thumbprint, window)?.single_use))
+            }
+        }
+    }
+
+    /// Gives a 401 the challenge of the way in which the token came.
+    pub(crate) fn refusal(self, stop: Stop) -> Stop {
+        if self.is_dpop { challenge(stop) } else { stop.invalid_bearer() }
+    }
 }
 
 /// Gives a refusal of the access token its challenge (section 7.1), unless the proof's has one.
@@ -129,8 +173,8 @@ fn check(
         return Err(AuthError::malformed("its typ must be dpop+jwt"));
     }
     let key = key_of(&proof)?;
-    let (jti, htm, htu) = (proof.required("jti")?, proof.required("htm")?, proof.required("htu")?);
-    let made_ms = proof.time_ms("iat")?.ok_or_else(|| AuthError::malformed("it needs an iat claim"))?;
+    let (jti, htm, htu) = (proof.claims.required("jti")?, proof.claims.required("htm")?, proof.claims.required("htu")?);
+    let made_ms = proof.claims.time_ms("iat")?.ok_or_else(|| AuthError::malformed("it needs an iat claim"))?;
     proof.check_signature(&key)?;
 
     let unbound = |message: String| Err(AuthError::new(AuthCode::WrongBinding, message));
@@ -200,8 +244,12 @@ fn challenged(error: AuthError, code: &str) -> AuthError {
     if error.status() != 401 {
         return error;
     }
-    let algorithms = Algorithm::ALL.map(Algorithm::as_str).join(" ");
-    error.with_header("WWW-Authenticate", format!("DPoP error=\"{code}\", algs=\"{algorithms} Ed25519\""))
+    error.with_header("WWW-Authenticate", format!("DPoP error=\"{code}\", algs=\"{}\"", algorithms().join(" ")))
+}
+
+/// Every name that a proof's `alg` may have.
+pub(crate) fn algorithms() -> Vec<&'static str> {
+    Algorithm::ALL.into_iter().map(Algorithm::as_str).chain(["Ed25519"]).collect()
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::claims::Claims;
 use crate::crypto::algorithm::Algorithm;
 use crate::crypto::public_key::PublicKey;
 use crate::crypto::signing_key::SigningKey;
@@ -13,7 +14,7 @@ use crate::text::json::{self, Object};
 /// A JWT that is well formed. Nothing in it is to be believed until its signature is checked.
 pub(crate) struct Token<'a> {
     pub(crate) header: Object,
-    pub(crate) claims: Object,
+    pub(crate) claims: Claims,
     pub(crate) algorithm: Algorithm,
     signed: &'a str,
     payload: Vec<u8>,
@@ -43,7 +44,7 @@ impl<'a> Token<'a> {
         let signature =
             decode_base64url(signature).ok_or_else(|| AuthError::malformed("the JWT's signature is not base64url"))?;
         let (claims, payload) = part("payload", claims)?;
-        Ok(Self { header, claims, algorithm, signed, payload, signature })
+        Ok(Self { header, claims: Claims(claims), algorithm, signed, payload, signature })
     }
 
     /// Gives a function that parses the claims again when they are read. Cached as text, they take far less memory.

@@ -24,6 +24,14 @@ pub(crate) struct Body<'a> {
 }
 
 impl Request {
+    /// Whether the route would parse the body as a form or as UTF-7, and so could read in it what we did not.
+    pub(crate) fn is_labelled_as_other_than_utf8_json(&self) -> bool {
+        let is_utf8 = |setting: &str| setting.trim_start_matches([' ', '=', '"']).starts_with("utf-8");
+        self.values("Content-Type").map(str::to_ascii_lowercase).any(|kind| {
+            kind.contains("urlencoded") || kind.contains("multipart") || !kind.split("charset").skip(1).all(is_utf8)
+        })
+    }
+
     /// The body, or `None` if it is unknown.
     pub(crate) fn seen_body(&self) -> Option<Body<'_>> {
         let length = || self.values("Content-Length").next().and_then(|text| text.parse::<usize>().ok());

@@ -38,6 +38,13 @@ impl CalledUrl {
         is_missing.then(|| Self { path: [root_path, &self.path].concat(), ..self.clone() })
     }
 
+    /// Whether this URL is `other`, or one below it.
+    pub(crate) fn is_within(&self, other: &Self) -> bool {
+        self.origin.is_some()
+            && self.origin == other.origin
+            && below(other.path.trim_end_matches('/'), &self.path).is_some()
+    }
+
     /// The origin and the path: no query.
     pub(crate) fn resource(&self) -> Option<String> {
         Some(format!("{}{}", self.origin.as_ref()?, self.path))

@@ -1,10 +1,13 @@
 //! A request as a scheme may read it: within the limits, and from the agent's point of view.
 
+use std::cell::OnceCell;
+
 use super::Request;
 use super::body::{Body, unknown_body};
 use super::called_url::{CalledUrl, PublicUrl};
 use super::limits::LimitsConfig;
 use super::spelling::{self, Covered, Fate, Rewrite};
+use super::tool_calls;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::net::access::Access;
 
@@ -13,6 +16,7 @@ pub(crate) struct Context<'a> {
     pub(crate) access: Access,
     pub(crate) limits: &'a LimitsConfig,
     pub(crate) public_url: Option<&'a PublicUrl>,
+    pub(crate) tool_calls: OnceCell<Result<Vec<String>, AuthError>>,
 }
 
 impl<'a> Context<'a> {
@@ -64,7 +68,28 @@ impl<'a> Context<'a> {
 
     /// The URL that the agent most likely called.
     pub(crate) fn called_url(&self) -> CalledUrl {
-        let Request { url, root_path, .. } = self.request;
+        self.as_agents_see(&self.request.url)
+    }
+
+    /// The public address of a path of the app, which is given as the request's own path is.
+    pub(crate) fn address_of(&self, path: &str) -> CalledUrl {
+        self.as_agents_see(&(CalledUrl::parse(&self.request.url).origin.unwrap_or_default() + path))
+    }
+
+    /// The path under which the discovery documents are served, in the form that `address_of` takes.
+    pub(crate) fn documents_path(&self) -> String {
+        let Request { url, root_path, documents_at, .. } = self.request;
+        let has_root = CalledUrl::parse(url).under(root_path).is_none();
+        [if has_root { root_path.as_str() } else { "" }, documents_at].concat()
+    }
+
+    /// The MCP tools that the body calls. It is parsed once.
+    pub(crate) fn tool_calls(&self) -> Result<&[String], AuthError> {
+        self.tool_calls.get_or_init(|| tool_calls::read(self)).as_deref().map_err(AuthError::clone)
+    }
+
+    fn as_agents_see(&self, url: &str) -> CalledUrl {
+        let root_path = &self.request.root_path;
         if let Some(public_url) = self.public_url {
             return public_url.called_url(url, root_path);
         }

@@ -5,6 +5,7 @@ pub(crate) mod called_url;
 pub(crate) mod context;
 pub(crate) mod limits;
 pub(crate) mod spelling;
+mod tool_calls;
 
 use std::fmt;
 
@@ -20,6 +21,7 @@ pub struct Request {
     pub(crate) url: String,
     pub(crate) rewrite: Option<Rewrite>,
     pub(crate) root_path: String,
+    pub(crate) documents_at: String,
     pub(crate) headers: Vec<(String, String)>,
     body: Given,
     pub(crate) payload: Option<String>,
@@ -36,6 +38,7 @@ impl Request {
             url: url.into(),
             rewrite: None,
             root_path: String::new(),
+            documents_at: String::new(),
             headers: Vec::new(),
             body: Given::Nothing,
             payload: None,
@@ -58,6 +61,13 @@ impl Request {
     #[must_use]
     pub fn root_path(mut self, root_path: &str) -> Self {
         root_path.trim_end_matches('/').clone_into(&mut self.root_path);
+        self
+    }
+
+    /// Says that the discovery documents are served under this path, after any `root_path`, and not at the root.
+    #[must_use]
+    pub fn documents_at(mut self, mount_path: &str) -> Self {
+        mount_path.trim_end_matches('/').clone_into(&mut self.documents_at);
         self
     }
 

@@ -3,6 +3,7 @@
 pub mod agent_id;
 pub mod api_key;
 pub mod auth_md;
+pub mod introspection;
 pub mod jwt;
 pub mod mlauth;
 pub mod moltbook;
@@ -19,6 +20,7 @@ use crate::net::access::Stop;
 use crate::request::context::Context;
 use crate::signing::Headers;
 use crate::store::SingleUse;
+use crate::text::encoding::markdown_code;
 
 pub(crate) trait Scheme: Send + Sync {
     fn name(&self) -> &'static str;
@@ -26,7 +28,7 @@ pub(crate) trait Scheme: Send + Sync {
     /// How an agent gets in, for challenges, OpenAPI and `auth.md`.
     fn entrances(&self) -> Vec<Entrance>;
 
-    /// The headers that it reads beside `Authorization`, in lower case. `None` is any header.
+    /// The headers that it reads beside `Authorization` and those that describe the body, in lower case. `None` is any header.
     fn header_names(&self) -> Option<Vec<&str>>;
 
     /// Where this scheme's credential is, if the request has one. It does not check the credential.
@@ -49,6 +51,11 @@ pub(crate) trait Scheme: Send + Sync {
     fn forget(&self, _subject: &str) {}
 
     fn key_sources(&self) -> Vec<&KeySource> {
+        Vec::new()
+    }
+
+    /// The OAuth issuers whose tokens it takes, in the configured order.
+    fn token_issuers(&self) -> Vec<TokenIssuer<'_>> {
         Vec::new()
     }
 
@@ -90,6 +97,17 @@ impl Proven {
     }
 }
 
+/// An OAuth issuer, as `auth.md` and the resource metadata describe it.
+pub(crate) struct TokenIssuer<'a> {
+    pub(crate) name: &'a String,
+    /// False for a name that stands for several tenants. Which of them a service admits is its own business.
+    pub(crate) is_public: bool,
+    /// Such as "An access token".
+    pub(crate) kind: &'static str,
+    pub(crate) audience: &'a [String],
+    pub(crate) require_dpop: bool,
+}
+
 /// One way to present a credential.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -112,6 +130,24 @@ impl Entrance {
     fn new(scheme: &'static str, word: &'static str, header: &str, instructions: String) -> Self {
         let header = header.to_owned();
         Self { scheme, word, header, other_headers: Vec::new(), instructions, authorization_servers: Vec::new() }
+    }
+
+    /// The ways in for OAuth tokens: as Bearer, unless every issuer demands DPoP, and with DPoP.
+    fn for_tokens(scheme: &'static str, token: &str, issuers: &[TokenIssuer<'_>]) -> Vec<Self> {
+        let entrance = |word: &'static str, how: String| {
+            let taken: Vec<_> = issuers.iter().filter(|issuer| word == "DPoP" || !issuer.require_dpop).collect();
+            let line = |issuer: &&TokenIssuer<'_>| {
+                let audiences: Vec<_> = issuer.audience.iter().map(|audience| markdown_code(audience)).collect();
+                format!("\n- {} from {} for {}", issuer.kind, markdown_code(issuer.name), audiences.join(" or "))
+            };
+            let instructions = format!("{how}, with one of:\n{}", taken.iter().map(line).collect::<String>());
+            let public = taken.iter().filter(|issuer| issuer.is_public).map(|issuer| issuer.name.clone());
+            (!taken.is_empty())
+                .then(|| Self::new(scheme, word, "Authorization", instructions).issued_by(public.collect()))
+        };
+        let bearer = entrance("Bearer", format!("Send `Authorization: Bearer <{token}>`"));
+        let dpop = entrance("DPoP", format!("Send `Authorization: DPoP <{token}>` and a new `DPoP` proof (RFC 9449)"));
+        bearer.into_iter().chain(dpop.map(|way| way.with_headers(&["DPoP"]))).collect()
     }
 
     fn with_headers(self, other_headers: &[&'static str]) -> Self {

@@ -1,6 +1,6 @@
 //! The store of one process.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -49,17 +49,11 @@ impl MemoryStore {
     }
 
     /// `None` when there is no room.
-    fn try_record(
-        &self,
-        agent: &str,
-        credential: Option<SingleUse>,
-        windows: &[Window],
-        now_ms: i64,
-    ) -> Option<Outcome> {
-        // Every caller takes these locks in this order, so none can deadlock. All of an agent's windows are in one
-        // shard.
+    fn try_record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Option<Outcome> {
+        // Every caller locks the credential's shard and then the windows' in ascending order, so none can deadlock.
         let mut used = credential.map(|credential| (lock(&self.credentials[self.place(credential.key)]), credential));
-        let mut counts = (!windows.is_empty()).then(|| lock(&self.windows[self.place(agent)]));
+        let places: BTreeSet<_> = windows.iter().map(|window| self.place(window.key)).collect();
+        let mut counts: BTreeMap<_, _> = places.into_iter().map(|place| (place, lock(&self.windows[place]))).collect();
         let mut new_records = 0;
 
         if let Some((shard, credential)) = &mut used {
@@ -71,14 +65,15 @@ impl MemoryStore {
             }
         }
         let mut usages = Vec::with_capacity(windows.len());
-        if let Some(shard) = &mut counts {
+        for shard in counts.values_mut() {
             self.sweep(shard, now_ms, SWEEP_EVERY_SECS);
-            for window in windows {
-                new_records += usize::from(!shard.records.contains_key(&window.key));
-                let usage = shard.usage(window, now_ms);
-                let Some(remaining) = usage.remaining.checked_sub(1) else { return Some(Outcome::Limited(usage)) };
-                usages.push(Usage { remaining, ..usage });
-            }
+        }
+        for window in windows {
+            let shard = counts.get(&self.place(window.key))?;
+            new_records += usize::from(!shard.records.contains_key(&window.key));
+            let usage = shard.usage(window, now_ms);
+            let Some(remaining) = usage.remaining.checked_sub(1) else { return Some(Outcome::Limited(usage)) };
+            usages.push(Usage { remaining, ..usage });
         }
 
         let fits = |records: usize| Some(records + new_records).filter(|&total| total <= self.max_records);
@@ -86,14 +81,14 @@ impl MemoryStore {
         if let Some((shard, credential)) = &mut used {
             shard.records.insert(credential.key, (ceil_secs(credential.expires_ms.saturating_add(GRACE_MS)), ()));
         }
-        if let Some(shard) = &mut counts {
-            windows.iter().zip(&usages).for_each(|(window, usage)| shard.set_usage(window, *usage));
+        for (window, usage) in windows.iter().zip(&usages) {
+            counts.get_mut(&self.place(window.key))?.set_usage(window, *usage);
         }
         Some(Outcome::Recorded(usages.into_iter().min_by_key(|usage| usage.remaining)))
     }
 
-    fn place(&self, name: impl std::hash::Hash) -> usize {
-        self.placement.hash_one(name) as usize % SHARDS
+    fn place(&self, key: Key) -> usize {
+        self.placement.hash_one(key) as usize % SHARDS
     }
 
     /// Removes the expired records and gives their number. It does nothing if the shard was swept a moment ago.
@@ -132,16 +127,10 @@ impl Store for MemoryStore {
         false
     }
 
-    fn record(
-        &self,
-        agent: &str,
-        credential: Option<SingleUse>,
-        windows: &[Window],
-        now_ms: i64,
-    ) -> Result<Outcome, AuthError> {
-        let outcome = self.try_record(agent, credential, windows, now_ms).or_else(|| {
+    fn record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
+        let outcome = self.try_record(credential, windows, now_ms).or_else(|| {
             self.make_room(windows.len() + 1, now_ms);
-            self.try_record(agent, credential, windows, now_ms)
+            self.try_record(credential, windows, now_ms)
         });
         // Forgetting a live record instead would let its credential in twice.
         outcome.ok_or_else(|| AuthError::unavailable("the store of used credentials is full; try again shortly", 5))
@@ -174,7 +163,7 @@ mod tests {
 
     fn record(store: &MemoryStore, number: u32, now_ms: i64) -> Result<Outcome, AuthError> {
         let credential = SingleUse { key: crate::store::key(&[&number.to_be_bytes()]), expires_ms: now_ms + 300_000 };
-        store.record("agent", Some(credential), &[], now_ms)
+        store.record(Some(credential), &[], now_ms)
     }
 
     fn peak_resident_mb() -> u64 {

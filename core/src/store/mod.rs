@@ -93,13 +93,7 @@ pub(crate) trait Store: Send + Sync {
     /// Records the credential and counts the request, all or nothing.
     ///
     /// So a replay costs its victim no quota, and a request over the limit can be sent again.
-    fn record(
-        &self,
-        agent: &str,
-        credential: Option<SingleUse>,
-        windows: &[Window],
-        now_ms: i64,
-    ) -> Result<Outcome, AuthError>;
+    fn record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError>;
 }
 
 pub(crate) fn open(config: &StoreConfig) -> Result<Box<dyn Store>, Error> {

@@ -100,13 +100,7 @@ impl Store for RedisStore {
         true
     }
 
-    fn record(
-        &self,
-        _: &str,
-        credential: Option<SingleUse>,
-        windows: &[Window],
-        now_ms: i64,
-    ) -> Result<Outcome, AuthError> {
+    fn record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
         let mut call = self.script.prepare_invoke();
         for window in windows {
             call.key(self.name("rate", window.key)).arg(window.requests).arg(window.length_ms);

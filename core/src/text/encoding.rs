@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD, URL_SAFE_NO_PAD_INDIFFERENT};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 use zeroize::Zeroizing;
 
 use crate::errors::error::Error;
@@ -48,6 +48,13 @@ pub(crate) fn decode_any_base64(text: &str) -> Option<Vec<u8>> {
 /// Escapes text for one path segment or query value.
 pub(crate) fn url_component(text: &str) -> String {
     utf8_percent_encode(text, RESERVED).to_string()
+}
+
+/// Escapes what could end a quoted URL in a header, or pass for one of the header's parameters. Escapes are kept.
+pub(crate) fn path_in_header(path: &str) -> String {
+    const ENDINGS: &AsciiSet =
+        &CONTROLS.add(b' ').add(b'"').add(b'\\').add(b'<').add(b'>').add(b',').add(b'=').add(b'`');
+    utf8_percent_encode(path, ENDINGS).to_string()
 }
 
 /// Refuses text that would not stay inside one header. The message leaves the text out, as it may be a key.

@@ -3,25 +3,30 @@
 use std::sync::Arc;
 
 use super::Verifier;
+use super::rules::Rules;
 use crate::errors::auth_error::{AuthCode, AuthError};
-use crate::host::clock::{ceil_secs, millis};
+use crate::host::clock::ceil_secs;
 use crate::identity::Identity;
 use crate::request::Request;
+use crate::request::context::Context;
 use crate::schemes::Proven;
-use crate::store::{self, Outcome, Usage, Window};
+use crate::store::{Outcome, Usage};
 
 impl Verifier {
-    pub(super) fn admit(&self, proven: Proven, request: &Request) -> Result<Identity, AuthError> {
-        self.0.policy.check(&proven.facts)?;
-        request.policy.iter().try_for_each(|route| route.check(&proven.facts))?;
-
-        let windows = self.windows(&proven, request);
+    pub(super) fn admit(&self, proven: Proven, context: &Context<'_>) -> Result<Identity, AuthError> {
+        let (request, rules) = (context.request, Rules::new(self, context)?);
         let mut identity = request.admitted.clone().unwrap_or_else(|| Identity {
             facts: Arc::clone(&proven.facts),
             verifier: self.0.id,
+            widened_scopes: self.0.scopes.widen(&proven.facts.scopes),
+            needed_scopes: Vec::new(),
             counted: Vec::new(),
             headers: Vec::new(),
         });
+        rules.check(&identity)?;
+        identity.needed_scopes = rules.scopes().cloned().collect();
+
+        let windows = rules.windows(&proven.facts);
         if proven.single_use.is_none() && windows.is_empty() {
             return Ok(identity);
         }
@@ -34,7 +39,7 @@ impl Verifier {
                 "the credential expired while it was being checked; sign again",
             ));
         }
-        match self.0.store.record(identity.id(), proven.single_use, &windows, now_ms)? {
+        match self.0.store.record(proven.single_use, &windows, now_ms)? {
             Outcome::Recorded(usage) => {
                 identity.counted.extend(windows.iter().map(|window| window.key));
                 identity.headers = usage.map_or(identity.headers, rate_limit_headers);
@@ -59,22 +64,9 @@ impl Verifier {
         }
     }
 
-    pub(super) fn needs_remote_store(&self, proven: &Proven, request: &Request) -> bool {
-        self.0.store.is_remote() && (proven.single_use.is_some() || !self.windows(proven, request).is_empty())
-    }
-
-    /// The rate limits that this request has yet to be counted against.
-    fn windows(&self, proven: &Proven, request: &Request) -> Vec<Window> {
-        let limits = [("verifier", Some(&self.0.policy)), ("route", request.policy.as_ref())];
-        let windows = limits.into_iter().filter_map(|(level, policy)| {
-            let limit = policy?.rate_limit()?;
-            let (requests, secs) = (limit.requests.to_be_bytes(), limit.per_secs.to_be_bytes());
-            let key =
-                store::key(&[level.as_bytes(), limit.name.as_bytes(), &requests, &secs, proven.facts.id.as_bytes()]);
-            Some(Window { key, requests: limit.requests, length_ms: millis(limit.per_secs) })
-        });
-        let counted = request.admitted.as_ref().map_or(&[][..], |identity| &identity.counted);
-        windows.filter(|window| !counted.contains(&window.key)).collect()
+    pub(super) fn needs_remote_store(&self, proven: &Proven, context: &Context<'_>) -> bool {
+        let is_counted = || Rules::new(self, context).is_ok_and(|rules| !rules.windows(&proven.facts).is_empty());
+        self.0.store.is_remote() && (proven.single_use.is_some() || is_counted())
     }
 }
 

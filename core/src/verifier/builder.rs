@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::decision::{Decision, Tally};
+use super::resources::Resources;
 use super::{Hook, Inner, Verifier, schemes};
 use crate::config::Config;
 use crate::errors::error::Error;
@@ -58,12 +59,21 @@ impl VerifierBuilder {
         }
         let mut entrances: Vec<_> = schemes.iter().flat_map(|scheme| scheme.entrances()).collect();
         // OAuth clients read only the first challenge.
-        entrances.sort_by_key(|entrance| entrance.word != "Bearer");
+        let resources = Resources::new(&schemes);
+        let first = if resources.require_dpop() && entrances.iter().all(|way| way.word != "Bearer") {
+            "DPoP"
+        } else {
+            "Bearer"
+        };
+        entrances.sort_by_key(|entrance| entrance.word != first);
+        config.scopes.check().map_err(section("scopes"))?;
 
         Ok(Verifier(Arc::new(Inner {
             id: NEXT_ID.fetch_add(1, Relaxed),
             schemes,
             entrances,
+            resources,
+            scopes: config.scopes,
             policy: Policy::new(config.policy).map_err(section("policy"))?,
             store: store::open(&config.store).map_err(section("store"))?,
             limits: config.limits,

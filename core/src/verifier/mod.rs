@@ -2,10 +2,15 @@
 
 mod admission;
 pub(crate) mod builder;
+mod challenge;
 pub(crate) mod decision;
 mod discovery;
+mod resources;
+mod rules;
 mod schemes;
 
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -15,6 +20,7 @@ use std::time::Instant;
 use self::admission::with_earlier_count;
 use self::builder::VerifierBuilder;
 use self::decision::{Counters, Decision, Tally};
+use self::resources::Resources;
 use crate::config::Config;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
@@ -24,7 +30,9 @@ use crate::identity::Identity;
 use crate::jose::key_source::KeySetReport;
 use crate::net::access::{Access, Stop};
 use crate::policy::Policy;
+use crate::policy::scopes::ScopesConfig;
 use crate::request::Request;
+use crate::request::body::FRAMING_HEADERS;
 use crate::request::called_url::PublicUrl;
 use crate::request::context::Context;
 use crate::request::limits::LimitsConfig;
@@ -35,13 +43,18 @@ use crate::store::Store;
 #[derive(Clone)]
 pub struct Verifier(Arc<Inner>);
 
+/// The content type and the framing are for a route's rules for tools, as well as for MLAuth.
+const ALWAYS_READ: [&str; 2] = ["authorization", "content-type"];
+
 type Hook = Box<dyn Fn(&Decision) + Send + Sync>;
 
 struct Inner {
     id: u64,
     schemes: Vec<Box<dyn Scheme>>,
     entrances: Vec<Entrance>,
+    resources: Resources,
     policy: Policy,
+    scopes: ScopesConfig,
     store: Box<dyn Store>,
     limits: LimitsConfig,
     public_url: Option<PublicUrl>,
@@ -109,7 +122,7 @@ impl Verifier {
         let (scheme, proof) = self.prove(&context);
         let proven = match proof {
             Err(Stop::NeedsNetwork) => None,
-            Ok(proven) if self.needs_remote_store(&proven, &request) => Some(proven),
+            Ok(proven) if self.needs_remote_store(&proven, &context) => Some(proven),
             Ok(proven) => return Attempt::Done(self.conclude(&context, scheme, Ok(proven), started)),
             Err(Stop::Refused(error)) => return Attempt::Done(self.conclude(&context, scheme, Err(error), started)),
         };
@@ -138,7 +151,8 @@ impl Verifier {
     /// The only headers that it reads, in lower case, so that a binding need copy no others. `None` is all.
     pub fn header_names(&self) -> Option<Vec<String>> {
         let per_scheme = self.0.schemes.iter().map(|scheme| scheme.header_names()).collect::<Option<Vec<_>>>()?;
-        Some(per_scheme.into_iter().flatten().chain(["authorization"]).map(str::to_owned).collect())
+        let names: BTreeSet<_> = per_scheme.into_iter().flatten().chain(ALWAYS_READ).chain(FRAMING_HEADERS).collect();
+        Some(names.into_iter().map(str::to_owned).collect())
     }
 
     /// The longest body that it reads.
@@ -185,7 +199,13 @@ impl Verifier {
 
     fn context<'a>(&'a self, request: &'a Request, may_fetch: bool) -> Context<'a> {
         let access = Access::new(self.now_ms(request), may_fetch);
-        Context { request, access, limits: &self.0.limits, public_url: self.0.public_url.as_ref() }
+        Context {
+            request,
+            access,
+            limits: &self.0.limits,
+            public_url: self.0.public_url.as_ref(),
+            tool_calls: OnceCell::new(),
+        }
     }
 
     fn now_ms(&self, request: &Request) -> i64 {
@@ -224,7 +244,7 @@ impl Verifier {
         started: Instant,
     ) -> Decision {
         let agent = proof.as_ref().ok().map(|proven| Arc::clone(&proven.facts));
-        let result = proof.and_then(|proven| self.admit(proven, context.request));
+        let result = proof.and_then(|proven| self.admit(proven, context));
         let decision = Decision {
             scheme,
             agent,

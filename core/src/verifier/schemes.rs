@@ -8,6 +8,8 @@ use crate::schemes::Scheme;
 use crate::schemes::agent_id::verify::AgentId;
 use crate::schemes::api_key::verify::ApiKeys;
 use crate::schemes::auth_md::verify::AuthMd;
+use crate::schemes::introspection::routing::Others;
+use crate::schemes::introspection::verify::Introspection;
 use crate::schemes::jwt::verify::Jwt;
 use crate::schemes::mlauth::verify::Mlauth;
 use crate::schemes::moltbook::verify::Moltbook;
@@ -30,10 +32,20 @@ pub(super) fn configured(config: &Config, http: &Http) -> Result<Vec<Box<dyn Sch
         on("mlauth", config.mlauth.as_ref(), |section| Mlauth::new(section, http)),
         on("agent_id", config.agent_id.as_ref(), |section| AgentId::new(section, &keys)),
         on("jwt", any(&config.jwt), |entries| Jwt::new(entries, &keys)),
+        on("introspection", any(&config.introspection), |entries| {
+            Introspection::new(entries, other_tokens(config), http)
+        }),
         on("moltbook", config.moltbook.as_ref(), |section| Moltbook::new(section, http)),
         on("auth_md", config.auth_md.as_ref(), |section| AuthMd::new(section, http)),
         on("api_keys", config.api_keys.as_ref(), ApiKeys::new),
         on("web_bot_auth", any(&config.web_bot_auth), |entries| WebBotAuth::new(entries, &keys)),
     ];
     schemes.into_iter().flatten().collect()
+}
+
+fn other_tokens(config: &Config) -> Others {
+    Others {
+        jwt_issuers: config.jwt.iter().map(|entry| entry.issuer.clone()).collect(),
+        auth_md_prefix: config.auth_md.as_ref().map(|section| section.prefix.clone().unwrap_or_default()),
+    }
 }

@@ -3,18 +3,24 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use doorward::{Policy, PublicKey, Verifier, api_key};
+use doorward::{Error, Policy, PublicKey, Request, Verifier, api_key};
 use doorward_sandbox::Sandbox;
 use serde_json::json;
 
 use super::{Verbs, names, now_ms};
 use crate::outcome::{object, record, value};
-use crate::{Handle, Output};
+use crate::{Arguments, Handle, Output};
 
 pub(super) const VERIFIER: Verbs = &[
     ("new", |given| object(Verifier::new(given.settings()?)?)),
     ("from_file", |given| object(Verifier::from_file(given.get::<PathBuf>("path")?)?)),
     ("policy", |given| object(Policy::new(given.settings()?)?)),
+    ("with_tools", |given| {
+        let policies = given.objects::<Policy>().skip(1).cloned();
+        object(
+            given.object::<Policy>()?.clone().with_tools(given.get::<Vec<String>>("names")?.into_iter().zip(policies)),
+        )
+    }),
     ("describe", |given| {
         let verifier = given.object::<Verifier>()?;
         let description = json!({
@@ -32,8 +38,8 @@ pub(super) const VERIFIER: Verbs = &[
         value(())
     }),
     ("publish_documents", |given| value(given.object::<Verifier>()?.publish_documents())),
-    ("metadata_url", |given| value(given.object::<Verifier>()?.metadata_url(&given.text("url")?))),
-    ("documents", |given| value(given.object::<Verifier>()?.documents(&given.text("url")?))),
+    ("metadata_url", |given| value(given.object::<Verifier>()?.metadata_url(&request(given)?))),
+    ("documents", |given| value(given.object::<Verifier>()?.documents_for(&request(given)?))),
 ];
 
 pub(super) const SANDBOX: Verbs = &[
@@ -58,3 +64,10 @@ pub(super) const TOOLS: Verbs = &[
     ("api_key_digest", |given| value(api_key::digest(&given.get("key")?))),
     ("operations", |_| value(names())),
 ];
+
+/// As much of a request as discovery reads.
+fn request(given: &Arguments) -> Result<Request, Error> {
+    let (root_path, documents_at): (String, String) =
+        (given.or_default("root_path")?, given.or_default("documents_at")?);
+    Ok(Request::new("GET", given.text("url")?).root_path(&root_path).documents_at(&documents_at))
+}

@@ -62,10 +62,12 @@ impl Sso {
             return Err(AuthError::malformed("the access token's typ must be at+jwt").into());
         }
         let own = std::slice::from_ref(&self.config.issuer);
-        token.check_audience("aud", if self.config.audience.is_empty() { own } else { &self.config.audience })?;
-        let owner = token.required("sub")?.to_owned();
+        token
+            .claims
+            .check_audience("aud", if self.config.audience.is_empty() { own } else { &self.config.audience })?;
+        let owner = token.claims.required("sub")?.to_owned();
         let unbound = || AuthError::new(AuthCode::WrongBinding, "the access token names no key in cnf.jkt");
-        let thumbprint = token.bound_key()?.ok_or_else(unbound)?;
+        let thumbprint = token.claims.bound_key()?.ok_or_else(unbound)?;
 
         let proof = dpop::verify(context, text, thumbprint, dpop::Window { age_ms: SKEW_MS, ahead_ms: SKEW_MS })?;
         let curve = proof.key.key_type().require(KeyType::Ed25519, "AgentID");
@@ -78,9 +80,9 @@ impl Sso {
     fn check_id_token(&self, text: &str, key: &PublicKey, owner: &str, access: &Access) -> Result<(), Stop> {
         let token = Jwt::parse(text)?;
         require(token.is_untyped(), "its typ says that it is another kind of token")?;
-        require(token.required("sub")? == owner, "it is another person's")?;
+        require(token.claims.required("sub")? == owner, "it is another person's")?;
         // Without this, whoever has seen the id_token can sign a binding for it.
-        match token.bound_key()? {
+        match token.claims.bound_key()? {
             Some(thumbprint) => require(thumbprint == key.thumbprint(), "it was issued for another agent's key")?,
             None => require(
                 self.config.accept_unbound_id_tokens,
@@ -88,16 +90,16 @@ impl Sso {
             )?,
         }
         if !self.config.audience.is_empty() {
-            token.check_audience("aud", &self.config.audience)?;
+            token.claims.check_audience("aud", &self.config.audience)?;
         }
         self.check_issued(&token, access)
     }
 
     fn check_issued(&self, token: &Jwt<'_>, access: &Access) -> Result<(), Stop> {
         if json::text(&token.claims, "iss") != Some(&self.config.issuer) {
-            return Err(token.wrong_issuer(std::iter::once(self.config.issuer.as_str())).into());
+            return Err(token.claims.wrong_issuer(std::iter::once(self.config.issuer.as_str())).into());
         }
-        token.validity(SKEW_MS)?.check(access.now_ms)?;
+        token.claims.validity(SKEW_MS)?.check(access.now_ms)?;
         self.keys.verify(token, |_| true, access).map(drop)
     }
 }

@@ -33,4 +33,6 @@ pub struct Config {
     /// How long a verdict is kept, and so how long a revocation can go unseen.
     #[serde(default)]
     pub cache_ttl_secs: u32,
+    /// What its credentials begin with, such as `nf_`. No other token is sent to the app.
+    pub prefix: Option<String>,
 }

@@ -25,6 +25,7 @@ const MAX_CACHED_VERDICTS: usize = 65_536;
 
 pub(crate) struct AuthMd {
     app: Introspector,
+    prefix: String,
     fresh_ms: i64,
     verdicts: RemoteCache<Arc<Facts>>,
 }
@@ -33,6 +34,7 @@ impl AuthMd {
     pub(crate) fn new(config: &Config, http: &Http) -> Result<Self, Error> {
         Ok(Self {
             app: Introspector::with_service(&config.base_url, &config.api_key, http.service(SERVICE))?,
+            prefix: config.prefix.clone().unwrap_or_default(),
             fresh_ms: millis(config.cache_ttl_secs),
             verdicts: RemoteCache::new(MAX_CACHED_VERDICTS, config.cache_ttl_secs > 0),
         })
@@ -59,6 +61,9 @@ impl AuthMd {
     fn check(&self, context: &Context<'_>) -> Result<Proven, Stop> {
         let credential = context.authorization("Bearer").filter(|credential| !credential.is_empty());
         let credential = credential.ok_or_else(|| AuthError::malformed("a credential must follow Bearer"))?;
+        if !credential.starts_with(&self.prefix) {
+            return Err(AuthError::new(AuthCode::InvalidCredentials, "the credential is not one of this app's").into());
+        }
         let ask = || self.ask(credential, context.now_ms());
         let verdict = self.verdicts.get(&base64url(sha256(credential)), &context.access, ask)?;
         Ok(Proven::new(Arc::clone(&verdict.value), None))
@@ -90,10 +95,8 @@ impl Scheme for AuthMd {
     }
 
     fn find(&self, context: &Context<'_>) -> Option<Slot> {
-        context
-            .authorization("Bearer")
-            .filter(|credential| !is_shaped_like_jwt(credential))
-            .map(|_| Slot::Authorization)
+        let credential = context.authorization("Bearer").filter(|credential| !is_shaped_like_jwt(credential))?;
+        Some(if credential.starts_with(&self.prefix) { Slot::Authorization } else { Slot::Leftover })
     }
 
     fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Config, ID_JAG_TYPE, NAME, Profile};
+use super::{Config, Contact, ID_JAG_TYPE, NAME, Profile};
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
 use crate::host::clock::millis;
 use crate::identity::Facts;
-use crate::jose::claims::Validity;
+use crate::jose::access_token::is_verified;
+use crate::jose::claims::{Claims, Validity};
 use crate::jose::dpop;
 use crate::jose::key_set::{Key, KeySet};
 use crate::jose::key_source::{KeySource, KeySources};
@@ -17,6 +18,16 @@ use crate::store::{self, SingleUse};
 use crate::text::encoding::quoted;
 use crate::text::json;
 
+/// What an issuer's key may also sign, with claims that could pass for an access token's.
+const OTHER_TYPES: [&str; 7] = [
+    ID_JAG_TYPE,
+    dpop::TYPE,
+    "logout+jwt",
+    "secevent+jwt",
+    "poppy-session+jwt",
+    "poppy-delegation+jwt",
+    "pap-delegation+jwt",
+];
 const TENANT: &str = "{tenantid}";
 /// Issuers give an ID-JAG five minutes. This limit keeps an issuer that gives longer from filling the store.
 const ID_JAG_LIFETIME_SECS: u32 = 3600;
@@ -32,23 +43,48 @@ pub(super) struct Issuer {
 /// A token whose signature and claims have passed.
 pub(super) struct Checked {
     pub(super) facts: Arc<Facts>,
-    pub(super) validity: Validity,
+    validity: Validity,
+    sign_in: Option<SignIn>,
     pub(super) bound_key: Option<String>,
     /// An ID-JAG's.
     pub(super) single_use: Option<SingleUse>,
     pub(super) vouched_by: Arc<KeySet>,
 }
 
+/// When the person signed in, and how long that counts.
+struct SignIn {
+    at_ms: i64,
+    most_secs: u32,
+    skew_ms: i64,
+}
+
+impl Checked {
+    /// All that can change while the token is cached.
+    pub(super) fn check_times(&self, now_ms: i64) -> Result<(), AuthError> {
+        self.validity.check(now_ms)?;
+        self.sign_in.iter().try_for_each(|sign_in| sign_in.check(now_ms))
+    }
+}
+
+impl SignIn {
+    fn check(&self, now_ms: i64) -> Result<(), AuthError> {
+        let age_ms = now_ms.saturating_sub(self.at_ms);
+        if age_ms > millis(self.most_secs) + self.skew_ms {
+            let message = format!("the person signed in more than {} s ago; have them sign in again", self.most_secs);
+            return Err(AuthError::new(AuthCode::Expired, message));
+        }
+        if age_ms < -self.skew_ms {
+            return Err(AuthError::new(AuthCode::NotYetValid, "the token's auth_time is in the future"));
+        }
+        Ok(())
+    }
+}
+
 impl Issuer {
     pub(super) fn expand(config: &Config, keys: &KeySources) -> Result<Vec<Self>, Error> {
-        // With a `#`, two issuers could give their agents the same id.
-        if config.issuer.is_empty() || config.issuer.contains('#') {
-            return Err(Error::config("`issuer` is required, and cannot hold a #"));
-        }
-        if config.audience.is_empty() || config.audience.iter().any(String::is_empty) {
-            return Err(Error::config(
-                "`audience` is required: without it, a token made for any other service would pass",
-            ));
+        config.claim_rules().check_settings()?;
+        if config.require_at_jwt && config.profile == Profile::IdJag {
+            return Err(Error::config("require_at_jwt is for access tokens, and no ID-JAG could pass it"));
         }
         if config.issuer.contains(TENANT) == config.tenants.is_empty() {
             return Err(Error::config("an issuer with {tenantid} and a list of `tenants` go together"));
@@ -71,20 +107,42 @@ impl Issuer {
 
     /// The claims come first, so that a token which could never pass costs no fetch.
     pub(super) fn check(&self, token: Token<'_>, access: &Access) -> Result<Checked, Stop> {
-        let config = &*self.config;
-        let subject = token.required("sub")?.to_owned();
-        let validity = token.validity(millis(config.clock_skew_secs))?;
+        let (config, claims) = (&*self.config, &token.claims);
+        let rules = config.claim_rules();
+        self.check_type(&token)?;
+        let caller = rules.caller(claims)?;
+        let validity = claims.validity(millis(config.clock_skew_secs))?;
         validity.check(access.now_ms)?;
         self.check_lifetime(validity, access.now_ms)?;
-        token.check_audience(&config.audience_claim, &config.audience)?;
-        self.check_required_claims(&token)?;
-        let single_use = self.check_profile(&token, validity)?;
-        let bound_key = token.bound_key()?.map(str::to_owned);
+        claims.check_audience(&config.audience_claim, &config.audience)?;
+        self.check_tenant(claims)?;
+        rules.check_required(claims)?;
+        self.check_contact(claims)?;
+        let sign_in = self.sign_in(claims)?;
+        sign_in.iter().try_for_each(|sign_in| sign_in.check(access.now_ms))?;
+        let single_use = self.single_use(claims, validity)?;
+        let bound_key = claims.bound_key()?.map(str::to_owned);
         let vouched_by = self.keys.verify(&token, |key| self.may_use(key), access)?;
 
-        let scopes = token.scopes();
-        let facts = Facts::new(NAME, &subject, token.into_claims()).issued_by(&self.name).scoped(scopes);
-        Ok(Checked { facts: Arc::new(facts), validity, bound_key, single_use, vouched_by })
+        let facts = Arc::new(caller.into_facts(NAME, &self.name, token.into_claims()));
+        Ok(Checked { facts, validity, sign_in, bound_key, single_use, vouched_by })
+    }
+
+    /// Keeps one kind of token from passing as another.
+    fn check_type(&self, token: &Token<'_>) -> Result<(), AuthError> {
+        let problem = match self.config.profile {
+            Profile::IdJag if !token.is_typed(ID_JAG_TYPE) && !token.is_untyped() => {
+                "an ID-JAG's typ must be oauth-id-jag+jwt"
+            }
+            Profile::Access if OTHER_TYPES.iter().any(|other| token.is_typed(other)) => {
+                "the token's typ says that it is not an access token"
+            }
+            Profile::Access if self.config.require_at_jwt && !token.is_typed("at+jwt") => {
+                "the token's typ must be at+jwt; send an access token, and not an ID token"
+            }
+            _ => return Ok(()),
+        };
+        Err(AuthError::malformed(problem))
     }
 
     fn check_lifetime(&self, validity: Validity, now_ms: i64) -> Result<(), AuthError> {
@@ -99,39 +157,38 @@ impl Issuer {
         Ok(())
     }
 
-    fn check_required_claims(&self, token: &Token<'_>) -> Result<(), AuthError> {
-        if self.tenant.as_deref().is_some_and(|tenant| json::text(&token.claims, "tid") != Some(tenant)) {
+    fn check_tenant(&self, claims: &Claims) -> Result<(), AuthError> {
+        if self.tenant.as_deref().is_some_and(|tenant| json::text(claims, "tid") != Some(tenant)) {
             return Err(AuthError::new(AuthCode::WrongIssuer, "the token's tid is not its issuer's tenant"));
         }
-        match self.config.required_claims.iter().find(|(name, value)| token.claims.get(*name) != Some(value)) {
-            Some((name, _)) => Err(AuthError::new(
-                AuthCode::InvalidCredentials,
-                format!("the token's {name} is not what this service requires"),
-            )),
-            None => Ok(()),
-        }
+        Ok(())
     }
 
-    /// Keeps one kind of token from passing as another.
-    fn check_profile(&self, token: &Token<'_>, validity: Validity) -> Result<Option<SingleUse>, AuthError> {
+    fn check_contact(&self, claims: &Claims) -> Result<(), AuthError> {
+        let claim = |contact: &Contact| if *contact == Contact::Email { "email" } else { "phone_number" };
+        let wanted: Vec<_> = self.config.verified_contacts.iter().map(claim).collect();
+        if wanted.is_empty() || wanted.iter().any(|contact| is_verified(claims, contact)) {
+            return Ok(());
+        }
+        Err(AuthError::new(AuthCode::InvalidCredentials, format!("the token needs a verified {}", wanted.join(" or "))))
+    }
+
+    fn sign_in(&self, claims: &Claims) -> Result<Option<SignIn>, AuthError> {
+        let Some(most_secs) = self.config.max_auth_age_secs else { return Ok(None) };
+        let at_ms =
+            claims.time_ms("auth_time")?.ok_or_else(|| AuthError::malformed("the token needs an auth_time claim"))?;
+        Ok(Some(SignIn { at_ms, most_secs, skew_ms: millis(self.config.clock_skew_secs) }))
+    }
+
+    /// An ID-JAG works once, for one audience.
+    fn single_use(&self, claims: &Claims, validity: Validity) -> Result<Option<SingleUse>, AuthError> {
         if self.config.profile == Profile::Access {
-            if token.is_typed(ID_JAG_TYPE) || token.is_typed(dpop::TYPE) {
-                return Err(AuthError::malformed("the token's typ says that it is not an access token"));
-            }
             return Ok(None);
         }
-        if !token.is_typed(ID_JAG_TYPE) && !token.is_untyped() {
-            return Err(AuthError::malformed("an ID-JAG's typ must be oauth-id-jag+jwt"));
-        }
-        if token
-            .claims
-            .get(&self.config.audience_claim)
-            .and_then(|aud| aud.as_array())
-            .is_some_and(|list| list.len() != 1)
-        {
+        if claims.at(&self.config.audience_claim).and_then(|aud| aud.as_array()).is_some_and(|list| list.len() != 1) {
             return Err(AuthError::new(AuthCode::WrongAudience, "an ID-JAG must have exactly one audience"));
         }
-        let key = store::key(&[b"id_jag", self.name.as_bytes(), token.required("jti")?.as_bytes()]);
+        let key = store::key(&[b"id_jag", self.name.as_bytes(), claims.required("jti")?.as_bytes()]);
         Ok(Some(SingleUse { key, expires_ms: validity.until_ms }))
     }
 

@@ -11,6 +11,8 @@ use serde_json::Value;
 
 pub use signer::{DpopSigner, Signer, SignerConfig};
 
+use crate::jose::access_token::ClaimRules;
+
 pub(crate) const NAME: &str = "jwt";
 const ID_JAG_TYPE: &str = "oauth-id-jag+jwt";
 
@@ -42,6 +44,20 @@ pub struct Config {
     pub required_claims: BTreeMap<String, Value>,
     /// How far off `exp` may be. An hour for an ID-JAG, and otherwise no limit, by default.
     pub max_lifetime_secs: Option<u32>,
+    /// The claims that may name the subject. The first that is present counts.
+    pub subject_claim: Vec<String>,
+    /// The claims that hold scopes or roles. Each is a claim's exact name, or else a dotted path.
+    pub scope_claims: Vec<String>,
+    /// The claim that names the person for whom the token acts. `email` counts as proven only with `email_verified`.
+    pub owner_claim: Option<String>,
+    /// Claims that must each hold all of these values, as items of a list or as words of a string.
+    pub claims_contain: BTreeMap<String, Vec<String>>,
+    /// Refuses an access token whose `typ` is not `at+jwt` (RFC 9068), which keeps ID tokens out.
+    pub require_at_jwt: bool,
+    /// The token must have one of these contacts, confirmed by the issuer. It is meant for ID-JAGs.
+    pub verified_contacts: Vec<Contact>,
+    /// How long ago the person may have signed in, by `auth_time`. It is meant for ID-JAGs.
+    pub max_auth_age_secs: Option<u32>,
 }
 
 impl Default for Config {
@@ -58,8 +74,42 @@ impl Default for Config {
             audience_claim: "aud".into(),
             required_claims: BTreeMap::new(),
             max_lifetime_secs: None,
+            subject_claim: vec!["sub".into()],
+            scope_claims: vec!["scope".into(), "scp".into()],
+            owner_claim: None,
+            claims_contain: BTreeMap::new(),
+            require_at_jwt: false,
+            verified_contacts: Vec::new(),
+            max_auth_age_secs: None,
         }
     }
+}
+
+impl Config {
+    fn claim_rules(&self) -> ClaimRules<'_> {
+        ClaimRules {
+            issuer: &self.issuer,
+            audience: &self.audience,
+            audience_claim: &self.audience_claim,
+            subject_claim: &self.subject_claim,
+            scope_claims: &self.scope_claims,
+            owner_claim: self.owner_claim.as_deref(),
+            required_claims: &self.required_claims,
+            claims_contain: &self.claims_contain,
+        }
+    }
+}
+
+/// A way to reach a person.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Contact {
+    /// `email`, with `email_verified`.
+    Email,
+    /// `phone_number`, with `phone_number_verified`.
+    PhoneNumber,
 }
 
 /// The kinds of token.

@@ -37,7 +37,7 @@ impl<'a> Claim<'a> {
             (credential, payload, source)
         } else {
             let (credential, message) = Credential::from_body(context.body()?.bytes)?;
-            if context.request.values("Content-Type").any(reads_otherwise) {
+            if context.request.is_labelled_as_other_than_utf8_json() {
                 return Err(AuthError::malformed("send the body with Content-Type: application/json, in UTF-8"));
             }
             (credential, named.map_or_else(|| message.map(|text| text.into_bytes().into()), Ok)?, Source::Text)
@@ -79,7 +79,7 @@ pub(super) fn find(context: &Context<'_>) -> Option<Slot> {
         Ok(body) => str::from_utf8(body.bytes).is_ok_and(|text| text.contains("\"dumbname\"")),
         Err(error) if error.code() == AuthCode::TooLarge => may_be_json(context),
         // A credential in a form is never admitted, so a form that was parsed first hides nothing.
-        Err(_) => may_be_json(context) && !context.request.values("Content-Type").any(reads_otherwise),
+        Err(_) => may_be_json(context) && !context.request.is_labelled_as_other_than_utf8_json(),
     };
     in_body.then_some(Slot::Body)
 }
@@ -102,12 +102,4 @@ fn body_or_path<'a>(context: &Context<'a>) -> Result<(Cow<'a, [u8]>, Source<'a>)
 
 fn uses_headers(context: &Context<'_>) -> bool {
     HEADERS.iter().any(|name| context.has_header(name))
-}
-
-/// Whether the route would parse this body as a form or as UTF-7. An unsigned string in it could then give the route
-/// another `message`.
-fn reads_otherwise(content_type: &str) -> bool {
-    let kind = content_type.to_ascii_lowercase();
-    let is_utf8 = |setting: &str| setting.trim_start_matches([' ', '=', '"']).starts_with("utf-8");
-    kind.contains("urlencoded") || kind.contains("multipart") || !kind.split("charset").skip(1).all(is_utf8)
 }

@@ -18,7 +18,6 @@ use crate::identity::Facts;
 use crate::net::access::Stop;
 use crate::net::cache::{Cached, Fetched, RemoteCache};
 use crate::net::service::{Http, Service};
-use crate::request::body::FRAMING_HEADERS;
 use crate::request::context::Context;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
@@ -136,8 +135,7 @@ impl Scheme for Mlauth {
     }
 
     fn header_names(&self) -> Option<Vec<&str>> {
-        let own = ["x-mlauth-dumbname", "x-mlauth-timestamp", "x-mlauth-signature", "content-type"];
-        Some(own.into_iter().chain(FRAMING_HEADERS).collect())
+        Some(vec!["x-mlauth-dumbname", "x-mlauth-timestamp", "x-mlauth-signature"])
     }
 
     fn find(&self, context: &Context<'_>) -> Option<Slot> {

@@ -1,13 +1,15 @@
 //! What a proven agent must also satisfy.
 
-use std::collections::HashSet;
+pub(crate) mod scopes;
+
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
-use crate::identity::{Facts, Owner, SCHEMES};
+use crate::identity::{Facts, ISSUED_SCHEMES, Owner, SCHEMES};
 use crate::text::encoding::quoted;
 
 /// The rules of a [`Policy`]. All are optional, and all must hold.
@@ -28,12 +30,16 @@ pub struct PolicyConfig {
     pub allow: Option<Vec<String>>,
     /// Refuses these ids.
     pub deny: Vec<String>,
-    /// Admits only agents of these proven owners, each written `<scheme>:<owner>`.
+    /// Admits only agents of these proven owners, each written `<scheme>:<owner>`, or `jwt:<issuer>#<owner>`.
     pub allow_owners: Option<Vec<String>>,
     /// Refuses agents that have, or claim, these owners.
     pub deny_owners: Vec<String>,
     /// How often each agent may call.
     pub rate_limit: Option<RateLimit>,
+    /// Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused.
+    pub allow_actors: Option<Vec<String>>,
+    /// Refuses these actors.
+    pub deny_actors: Vec<String>,
 }
 
 /// A fixed window that opens with an agent's first request.
@@ -49,18 +55,50 @@ pub struct RateLimit {
     /// Routes with the same numbers share one count unless their names differ.
     #[serde(default)]
     pub name: String,
+    /// Who shares one count.
+    #[serde(default)]
+    pub by: CountBy,
+}
+
+/// Who shares one count under a rate limit. An identity that has no actor, or no proven owner, is counted by its id.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum CountBy {
+    /// Each id has its own.
+    #[default]
+    Id,
+    /// All that one actor does, for whomever.
+    Actor,
+    /// All the agents of one proven owner.
+    Owner,
 }
 
 impl RateLimit {
     /// A limit with no name.
     pub fn new(requests: u32, per_secs: u32) -> Self {
-        Self { requests, per_secs, name: String::new() }
+        Self { requests, per_secs, name: String::new(), by: CountBy::Id }
+    }
+
+    /// Whose count this agent's request goes to. An owner who is only claimed is not charged, since anyone can claim one.
+    pub(crate) fn counted_name(&self, agent: &Facts) -> String {
+        match (self.by, agent.actor(), &agent.owner) {
+            (CountBy::Id, ..) => agent.id.clone(),
+            (CountBy::Actor, Some(actor), _) => format!("actor {}", agent.qualified(actor)),
+            (CountBy::Owner, _, Owner::Proven(owner)) => format!("owner {}", agent.qualified(owner)),
+            (CountBy::Actor, ..) => format!("no actor {}", agent.id),
+            (CountBy::Owner, ..) => format!("no owner {}", agent.id),
+        }
     }
 }
 
 /// Checked rules, for a verifier or for one route. Cloning is cheap.
 #[derive(Clone, Debug)]
-pub struct Policy(Arc<Rules>);
+pub struct Policy {
+    rules: Arc<Rules>,
+    tools: Option<Arc<BTreeMap<String, Policy>>>,
+}
 
 #[derive(Debug)]
 struct Rules {
@@ -69,6 +107,7 @@ struct Rules {
     scopes: Vec<String>,
     schemes: Option<Vec<String>>,
     agents: Lists,
+    actors: Lists,
     owners: Lists,
     rate_limit: Option<RateLimit>,
 }
@@ -85,7 +124,12 @@ impl Policy {
         if config.min_reputation.is_some_and(|least| !least.is_finite()) {
             return Err(Error::config("min_reputation: expected a finite number"));
         }
-        Ok(Self(Arc::new(Rules {
+        let actors = Lists::new(config.allow_actors, config.deny_actors)?;
+        if let Some(name) = actors.names().find(|name| !ISSUED_SCHEMES.iter().any(|scheme| name.starts_with(scheme))) {
+            return Err(Error::config(format!("{} can never match: its scheme names no actor", quoted(name))));
+        }
+        let rules = Arc::new(Rules {
+            actors,
             min_reputation: config.min_reputation,
             require_owner: config.require_owner,
             scopes: config.scopes,
@@ -93,12 +137,31 @@ impl Policy {
             agents: Lists::new(config.allow, config.deny)?,
             owners: Lists::new(config.allow_owners, config.deny_owners)?,
             rate_limit: config.rate_limit,
-        })))
+        });
+        Ok(Self { rules, tools: None })
     }
 
-    /// All but the rate limit, which the store applies.
+    /// For a route that serves MCP: adds the rules for calling each tool, under its name or under `*` for any other.
+    ///
+    /// The request's body must then be given, and must be JSON-RPC or empty.
+    #[must_use]
+    pub fn with_tools(self, tools: impl IntoIterator<Item = (String, Self)>) -> Self {
+        Self { tools: Some(Arc::new(tools.into_iter().collect())), ..self }
+    }
+
+    pub(crate) fn has_tools(&self) -> bool {
+        self.tools.is_some()
+    }
+
+    /// The rules for calling a tool, and the name that they are listed under.
+    pub(crate) fn of_tool(&self, name: &str) -> Option<(&String, &Self)> {
+        let tools = self.tools.as_ref()?;
+        tools.get_key_value(name).or_else(|| tools.get_key_value("*"))
+    }
+
+    /// Checks all but the scopes and the rate limit, which are judged across all of a request's policies.
     pub(crate) fn check(&self, agent: &Facts) -> Result<(), AuthError> {
-        let rules = &*self.0;
+        let rules = &*self.rules;
         if let Some(schemes) = rules.schemes.as_ref().filter(|schemes| !schemes.iter().any(|s| s == agent.scheme)) {
             let message = format!("{} is not accepted here; use one of: {}", agent.scheme, schemes.join(", "));
             return Err(AuthError::new(AuthCode::NotAllowed, message));
@@ -106,31 +169,29 @@ impl Policy {
         if !rules.agents.admits(&agent.id) {
             return Err(AuthError::new(AuthCode::NotAllowed, "this agent is not allowed here"));
         }
+        if !agent.actor().map_or(rules.actors.allow.is_none(), |actor| rules.actors.admits_under(agent, actor)) {
+            return Err(AuthError::new(AuthCode::NotAllowed, "the software that makes this call is not allowed here"));
+        }
         self.check_owner(agent)?;
         if let Some(least) = rules.min_reputation.filter(|&least| !agent.reputation.is_some_and(|has| has >= least)) {
             let has = agent.reputation.map_or("none".to_owned(), |score| score.to_string());
             let message = format!("a reputation of {least} is needed, and this agent has {has}");
             return Err(AuthError::new(AuthCode::LowReputation, message));
         }
-        match rules.scopes.iter().find(|scope| !agent.scopes.contains(scope)) {
-            Some(scope) => {
-                Err(AuthError::new(AuthCode::MissingScope, format!("the scope {} is needed", quoted(scope))))
-            }
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     pub(crate) fn rate_limit(&self) -> Option<&RateLimit> {
-        self.0.rate_limit.as_ref()
+        self.rules.rate_limit.as_ref()
     }
 
     pub(crate) fn scopes(&self) -> &[String] {
-        &self.0.scopes
+        &self.rules.scopes
     }
 
     fn check_owner(&self, agent: &Facts) -> Result<(), AuthError> {
-        let owners = &self.0.owners;
-        let needs_proof = self.0.require_owner || owners.allow.is_some();
+        let owners = &self.rules.owners;
+        let needs_proof = self.rules.require_owner || owners.allow.is_some();
         if !needs_proof && owners.deny.is_empty() {
             return Ok(());
         }
@@ -144,7 +205,7 @@ impl Policy {
             Owner::Claimed(None) => return Err(required("this agent has none")),
         };
         match name {
-            Some(name) if !owners.admits(&format!("{}:{name}", agent.scheme)) => {
+            Some(name) if !owners.admits_under(agent, name) => {
                 Err(AuthError::new(AuthCode::NotAllowed, "this agent's owner is not allowed here"))
             }
             _ => Ok(()),
@@ -165,13 +226,22 @@ impl Lists {
 
     fn checked(ids: Vec<String>) -> Result<HashSet<String>, Error> {
         let check = |id: &str| match id.split_once(':') {
-            Some(("jwt", rest)) if !rest.contains('#') => {
-                Err(format!("{} must read jwt:<issuer>#<subject>", quoted(id)))
+            Some((scheme, rest)) if ISSUED_SCHEMES.contains(&scheme) && !rest.contains('#') => {
+                Err(format!("{} must read {scheme}:<issuer>#<subject>", quoted(id)))
             }
             Some((scheme, _)) if SCHEMES.contains(&scheme) => Ok(id.to_owned()),
             _ => Err(format!("{} must begin with its scheme, as in \"mlauth:some-name\"", quoted(id))),
         };
         ids.iter().map(|id| check(id.trim()).map_err(Error::config)).collect()
+    }
+
+    fn names(&self) -> impl Iterator<Item = &String> {
+        self.allow.iter().flatten().chain(&self.deny)
+    }
+
+    /// For the name of an agent's actor or owner.
+    fn admits_under(&self, agent: &Facts, name: &str) -> bool {
+        (self.allow.is_none() && self.deny.is_empty()) || self.admits(&agent.qualified(name))
     }
 
     fn admits(&self, id: &str) -> bool {

@@ -1,0 +1,146 @@
+//! What an access token's claims say of who calls, for whom, and with which scopes.
+//!
+//! A JWT and an introspection reply are read alike.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::claims::Claims;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::identity::{Facts, Grant, Owner};
+
+/// RFC 9068's name for the client, then those of OpenID Connect, Okta and Entra's version 1.
+const CLIENT_CLAIMS: [&str; 4] = ["client_id", "azp", "cid", "appid"];
+
+/// One issuer's settings, borrowed from its section of the configuration.
+pub(crate) struct ClaimRules<'a> {
+    pub(crate) issuer: &'a str,
+    pub(crate) audience: &'a [String],
+    pub(crate) audience_claim: &'a str,
+    pub(crate) subject_claim: &'a [String],
+    pub(crate) scope_claims: &'a [String],
+    pub(crate) owner_claim: Option<&'a str>,
+    pub(crate) required_claims: &'a BTreeMap<String, Value>,
+    pub(crate) claims_contain: &'a BTreeMap<String, Vec<String>>,
+}
+
+/// What the claims say. It is to be believed only once the issuer has vouched for them.
+pub(crate) struct Caller {
+    subject: String,
+    owner: Owner,
+    scopes: Vec<String>,
+    grant: Grant,
+}
+
+impl ClaimRules<'_> {
+    pub(crate) fn check_settings(&self) -> Result<(), Error> {
+        // With a `#`, two issuers could give their agents the same id.
+        if self.issuer.is_empty() || self.issuer.contains('#') {
+            return Err(Error::config("`issuer` is required, and cannot hold a #"));
+        }
+        if self.audience.is_empty() || self.audience.iter().any(String::is_empty) {
+            return Err(Error::config(
+                "`audience` is required: without it, a token made for any other service would pass",
+            ));
+        }
+        if self.subject_claim.is_empty() {
+            return Err(Error::config("subject_claim: name at least one claim"));
+        }
+        match self.claims_contain.iter().find(|(_, wanted)| wanted.is_empty()) {
+            Some((name, _)) => {
+                Err(Error::config(format!("claims_contain: {name} names no value, so it checks nothing")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn check_required(&self, claims: &Claims) -> Result<(), AuthError> {
+        let found = |name: &str| claims.get(name).or_else(|| claims.at(name));
+        let unequal = self.required_claims.iter().filter(|(name, value)| found(name) != Some(value));
+        let lacking = self.claims_contain.iter().filter(|(name, wanted)| {
+            let words = claims.words(name);
+            !wanted.iter().all(|word| words.contains(&word.as_str()))
+        });
+        match unequal.map(|(name, _)| name).chain(lacking.map(|(name, _)| name)).next() {
+            Some(name) => Err(AuthError::new(
+                AuthCode::InvalidCredentials,
+                format!("the token's {name} is not what this service requires"),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn caller(&self, claims: &Claims) -> Result<Caller, AuthError> {
+        let client = CLIENT_CLAIMS.into_iter().find_map(|name| claims.text_at(name));
+        // RFC 8693 section 4.1: only the outermost actor counts. The client never stands in for an unreadable one.
+        let actor = claims.at("act").map_or(client, |act| act["sub"].as_str().filter(|name| !name.trim().is_empty()));
+        Ok(Caller {
+            subject: self.subject(claims)?.to_owned(),
+            owner: self.owner(claims, [actor, client]),
+            scopes: self.scopes(claims),
+            grant: Grant { actor: actor.map(str::to_owned), audience: self.resource(claims).cloned() },
+        })
+    }
+
+    /// The first claim that is present counts, even if it is unusable, so that one token cannot have two names.
+    fn subject<'c>(&self, claims: &'c Claims) -> Result<&'c str, AuthError> {
+        let present = self.subject_claim.iter().find_map(|name| claims.at(name));
+        present.and_then(Value::as_str).filter(|subject| !subject.is_empty()).ok_or_else(|| {
+            AuthError::malformed(format!(
+                "the token needs a {} claim that is a string",
+                self.subject_claim.join(" or ")
+            ))
+        })
+    }
+
+    fn owner(&self, claims: &Claims, software: [Option<&str>; 2]) -> Owner {
+        let Some((claim, name)) = self.owner_claim.and_then(|claim| Some((claim, claims.text_at(claim)?))) else {
+            return Owner::Claimed(None);
+        };
+        // A client that acts for itself is `<client>@clients` at Auth0, and has idtyp `app` at Entra.
+        let is_software = software.contains(&Some(name.trim_end_matches("@clients")));
+        match claim {
+            _ if is_software || claims.text_at("idtyp") == Some("app") => Owner::Claimed(None),
+            "email" | "phone_number" if !is_verified(claims, claim) => Owner::Claimed(Some(name.to_owned())),
+            _ => Owner::Proven(name.to_owned()),
+        }
+    }
+
+    fn scopes(&self, claims: &Claims) -> Vec<String> {
+        // `scp` is another name for `scope`, so it adds nothing to a token that has both.
+        let has_scope = claims.contains_key("scope") && self.scope_claims.iter().any(|name| name == "scope");
+        let names = self.scope_claims.iter().filter(|name| !(has_scope && *name == "scp"));
+        let mut scopes: Vec<String> = Vec::new();
+        for word in names.flat_map(|name| claims.words(name)) {
+            if !scopes.iter().any(|known| known == word) {
+                scopes.push(word.to_owned());
+            }
+        }
+        scopes
+    }
+
+    /// The configured audience that the token names. Of several, a URL comes first, and then the longest.
+    fn resource(&self, claims: &Claims) -> Option<&String> {
+        let named = self.audience.iter().filter(|own| claims.strings(self.audience_claim).any(|sent| sent == *own));
+        named.max_by_key(|audience| (audience.starts_with("http"), audience.len()))
+    }
+}
+
+impl Caller {
+    pub(crate) fn into_facts(
+        self,
+        scheme: &'static str,
+        issuer: &str,
+        claims: impl FnOnce() -> Value + Send + 'static,
+    ) -> Facts {
+        let facts = Facts::new(scheme, &self.subject, claims).issued_by(issuer);
+        facts.owned_by(self.owner).scoped(self.scopes).granted(self.grant)
+    }
+}
+
+/// Whether the token has this contact, `email` or `phone_number`, and says that the issuer has confirmed it.
+pub(crate) fn is_verified(claims: &Claims, contact: &str) -> bool {
+    claims.text_at(contact).is_some() && claims.get(&format!("{contact}_verified")) == Some(&Value::Bool(true))
+}

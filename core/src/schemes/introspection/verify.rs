@@ -1,0 +1,77 @@
+//! Verifying a request whose token is checked by its issuer.
+
+use std::sync::Arc;
+
+use super::endpoint::Endpoint;
+use super::routing::{Others, Routing};
+use super::{Config, NAME};
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::error::Error;
+use crate::host::clock::millis;
+use crate::jose::dpop::{self, Presented};
+use crate::net::access::Stop;
+use crate::net::service::Http;
+use crate::request::context::Context;
+use crate::schemes::{Entrance, Proven, Scheme, Slot, TokenIssuer};
+
+pub(crate) struct Introspection {
+    endpoints: Vec<Endpoint>,
+    routing: Routing,
+}
+
+impl Introspection {
+    pub(crate) fn new(entries: &[Config], others: Others, http: &Http) -> Result<Self, Error> {
+        let endpoint = |(index, entry): (usize, _)| {
+            Endpoint::new(entry, http).map_err(|error| error.within(format_args!("entry {}", index + 1)))
+        };
+        let endpoints = entries.iter().enumerate().map(endpoint).collect::<Result<_, _>>()?;
+        Ok(Self { endpoints, routing: Routing::new(entries, others)? })
+    }
+
+    fn verify_presented(&self, presented: Presented<'_>, context: &Context<'_>) -> Result<Proven, Stop> {
+        if presented.token.is_empty() {
+            return Err(AuthError::malformed("a token must follow Bearer or DPoP").into());
+        }
+        let foreign = || AuthError::new(AuthCode::WrongIssuer, "the token is not from an issuer that is trusted here");
+        let endpoint = &self.endpoints[self.routing.entry_for(presented.token).ok_or_else(foreign)?];
+        let verdict = endpoint.check(presented.token, &context.access)?;
+        let (config, bound_key) = (&endpoint.config, verdict.value.bound_key.as_deref());
+        let proof = presented.check_binding(bound_key, config.require_dpop, millis(config.clock_skew_secs), context)?;
+        Ok(Proven { facts: Arc::clone(&verdict.value.facts), single_use: proof, replayed: Some(dpop::replayed) })
+    }
+}
+
+impl Scheme for Introspection {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn entrances(&self) -> Vec<Entrance> {
+        Entrance::for_tokens(NAME, "access token", &self.token_issuers())
+    }
+
+    fn header_names(&self) -> Option<Vec<&str>> {
+        Some(vec!["dpop"])
+    }
+
+    fn find(&self, context: &Context<'_>) -> Option<Slot> {
+        let is_own = self.routing.entry_for(Presented::find(context)?.token).is_some();
+        Some(if is_own { Slot::OwnAuthorization } else { Slot::Leftover })
+    }
+
+    fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
+        let presented = Presented::find(context).ok_or_else(|| AuthError::malformed("a token must follow Bearer"))?;
+        self.verify_presented(presented, context).map_err(|stop| presented.refusal(stop))
+    }
+
+    fn token_issuers(&self) -> Vec<TokenIssuer<'_>> {
+        let described = self.endpoints.iter().map(|Endpoint { config, .. }| TokenIssuer {
+            name: &config.issuer,
+            is_public: true,
+            kind: "An access token",
+            audience: &config.audience,
+            require_dpop: config.require_dpop,
+        });
+        described.collect()
+    }
+}

@@ -1,0 +1,78 @@
+//! The policies that apply to one request, and what they ask of it together.
+
+use super::Verifier;
+use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::host::clock::millis;
+use crate::identity::{Facts, Identity};
+use crate::policy::Policy;
+use crate::request::context::Context;
+use crate::store::{self, Window};
+use crate::text::encoding::quoted;
+
+pub(super) struct Rules<'a> {
+    verifier: &'a Verifier,
+    context: &'a Context<'a>,
+    /// Those of the tools that the request calls, each with the name that it is listed under.
+    tools: Vec<(&'a String, &'a Policy)>,
+}
+
+impl<'a> Rules<'a> {
+    pub(super) fn new(verifier: &'a Verifier, context: &'a Context<'a>) -> Result<Self, AuthError> {
+        let mut rules = Self::without_tools(verifier, context);
+        let Some(route) = context.request.policy.as_ref().filter(|route| route.has_tools()) else { return Ok(rules) };
+        for (name, policy) in context.tool_calls()?.iter().filter_map(|tool| route.of_tool(tool)) {
+            if rules.tools.iter().all(|(known, _)| *known != name) {
+                rules.tools.push((name, policy));
+            } else if policy.rate_limit().is_some() {
+                return Err(
+                    AuthError::malformed("a batch may call a tool that has a rate limit only once").with_status(400)
+                );
+            }
+        }
+        Ok(rules)
+    }
+
+    pub(super) fn without_tools(verifier: &'a Verifier, context: &'a Context<'a>) -> Self {
+        Self { verifier, context, tools: Vec::new() }
+    }
+
+    /// The scopes come last, so that a client is sent for a new token only when nothing else stands in its way.
+    pub(super) fn check(&self, identity: &Identity) -> Result<(), AuthError> {
+        self.policies().try_for_each(|(_, _, policy)| policy.check(&identity.facts))?;
+        let missing = || self.scopes().filter(|scope| !identity.scopes().contains(scope));
+        let Some(first) = missing().next() else { return Ok(()) };
+        let error = AuthError::new(AuthCode::MissingScope, format!("the scope {} is needed", quoted(first)));
+        if identity.facts.grant.is_none() || missing().any(|scope| self.verifier.0.scopes.requestable(scope).is_none())
+        {
+            return Err(error);
+        }
+        let word = if self.context.authorization("DPoP").is_some() { "DPoP" } else { "Bearer" };
+        Err(error.with_header("WWW-Authenticate", format!("{word} error=\"insufficient_scope\"")))
+    }
+
+    /// Every scope that the request needs, with repeats. An earlier guard's are among them.
+    pub(super) fn scopes(&self) -> impl Iterator<Item = &'a String> {
+        let earlier = self.context.request.admitted.iter().flat_map(|identity| &identity.needed_scopes);
+        earlier.chain(self.policies().flat_map(|(_, _, policy)| policy.scopes()))
+    }
+
+    /// The rate limits that the request has yet to be counted against.
+    pub(super) fn windows(&self, agent: &Facts) -> Vec<Window> {
+        let windows = self.policies().filter_map(|(level, tool, policy)| {
+            let limit = policy.rate_limit()?;
+            let (requests, secs) = (limit.requests.to_be_bytes(), limit.per_secs.to_be_bytes());
+            let (level, counted) = ([level, tool].concat(), limit.counted_name(agent));
+            let key = store::key(&[level.as_bytes(), limit.name.as_bytes(), &requests, &secs, counted.as_bytes()]);
+            Some(Window { key, requests: limit.requests, length_ms: millis(limit.per_secs) })
+        });
+        let counted = self.context.request.admitted.as_ref().map_or(&[][..], |identity| &identity.counted);
+        windows.filter(|window| !counted.contains(&window.key)).collect()
+    }
+
+    /// Each policy, after its level and its tool's name, which keep their counts apart.
+    fn policies(&self) -> impl Iterator<Item = (&'static str, &'a str, &'a Policy)> {
+        let route = self.context.request.policy.iter().map(|policy| ("route", "", policy));
+        let tools = self.tools.iter().map(|&(name, policy)| ("tool ", name.as_str(), policy));
+        std::iter::once(("verifier", "", &self.verifier.0.policy)).chain(route).chain(tools)
+    }
+}
