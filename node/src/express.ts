@@ -4,9 +4,16 @@ import { asError } from './as-error.js'
 import { verifyWebhook } from './auth-md.js'
 import { call } from './bridge.js'
 import { AuthError } from './errors.js'
-import { Guard, type GuardOptions, isAbsent } from './guard.js'
+import { forOptional, Guard, type GuardOptions, isAbsent } from './guard.js'
 import type { Identity } from './identity.js'
-import { type NodeRequest, nodeReader, requestUrl, watchSignedBodies } from './node-request.js'
+import {
+  type NodeRequest,
+  nodeReader,
+  noteDocumentsMount,
+  requestUrl,
+  watchJsonBodies,
+  watchSignedBodies,
+} from './node-request.js'
 import { seenBody, watchBodies } from './raw-body.js'
 import type { Secret } from './secret.js'
 import type { Verifier } from './verifier.js'
@@ -28,7 +35,7 @@ export type Middleware<R = NodeRequest> = (
 ) => void
 
 /**
- * Sets `req.agent`, or answers with the refusal. Any option but `payload` is a rule of the route's policy.
+ * Sets `req.agent`, or answers with the refusal. Any option but `payload` and `tools` is a rule of the route's policy.
  * A request is verified once, however many of these it meets.
  *
  * @example app.get('/me', requireAgent(verifier, { minReputation: 50 }), (req, res) => res.json(req.agent))
@@ -45,7 +52,7 @@ export function optionalAgent<R extends NodeRequest = NodeRequest>(
   verifier: Verifier,
   options: GuardOptions<R> = {},
 ): Middleware<R> {
-  return guarding(verifier, options, isAbsent)
+  return guarding(verifier, forOptional(options), isAbsent)
 }
 
 /**
@@ -56,7 +63,10 @@ export function optionalAgent<R extends NodeRequest = NodeRequest>(
 export function discovery(verifier: Verifier): Middleware {
   const paths = verifier.publishDocuments()
   return (request, response, next) => {
-    const index = request.method === 'GET' ? paths.indexOf(request.url?.split('?')[0] ?? '') : -1
+    noteDocumentsMount(request, verifier)
+    // A browser asks with OPTIONS first, and the documents' own headers answer that.
+    const isRead = ['GET', 'HEAD', 'OPTIONS'].includes(request.method ?? '')
+    const index = isRead ? paths.indexOf(request.url?.split('?')[0] ?? '') : -1
     const document = index < 0 ? undefined : verifier.documents(requestUrl(request))[index]
     if (document) response.writeHead(200, document.headers).end(document.body)
     else next()
@@ -88,6 +98,7 @@ function guarding<R extends NodeRequest>(
 ): Middleware<R> {
   const guard = new Guard<R>(verifier, nodeReader, options)
   watchSignedBodies(verifier)
+  if (options.tools) watchJsonBodies(verifier)
   return middleware(async (request, response) => {
     try {
       request.agent = await guard.admit(request)

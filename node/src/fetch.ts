@@ -1,6 +1,6 @@
 // A guard for the Fetch API's `Request`, as SvelteKit, Next.js and Hono hand it over.
 import { AuthError } from './errors.js'
-import { closedEarly, Guard, type GuardOptions, isAbsent, isPlainHost, type Reader } from './guard.js'
+import { closedEarly, forOptional, Guard, type GuardOptions, isAbsent, isPlainHost, type Reader } from './guard.js'
 import type { Identity } from './identity.js'
 import type { Verifier } from './verifier.js'
 
@@ -8,7 +8,7 @@ export type { GuardOptions }
 
 /**
  * Gives a function from a request to its agent, or to the `Response` that refuses it. The body stays readable.
- * Any option but `payload` is a rule of the route's policy.
+ * Any option but `payload` and `tools` is a rule of the route's policy.
  *
  * @example
  * const agent = await requireAgent(verifier)(request)
@@ -27,7 +27,7 @@ export function optionalAgent(
   verifier: Verifier,
   options: GuardOptions<Request> = {},
 ): (request: Request) => Promise<Identity | Response | null> {
-  const guard = new Guard(verifier, reader, onCopy(options))
+  const guard = new Guard(verifier, reader, onCopy(forOptional(options)))
   return (request) => guard.admit(request).catch((error) => (isAbsent(error) ? null : refusal(error)))
 }
 

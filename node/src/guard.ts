@@ -1,4 +1,4 @@
-import { AuthError } from './errors.js'
+import { AuthError, ConfigError } from './errors.js'
 import type { Identity } from './identity.js'
 import type { Rules } from './settings.js'
 import { type HostedRequest, Policy, type Verifier } from './verifier.js'
@@ -6,6 +6,8 @@ import { type HostedRequest, Policy, type Verifier } from './verifier.js'
 export interface GuardOptions<R> extends Rules {
   /** Names the text that an MLAuth agent must have signed. Anything but a string refuses the request. */
   payload?: (request: R) => unknown
+  /** For a route that serves MCP: the rules for calling each tool, under its name or `*` for any other. */
+  tools?: Record<string, Rules>
 }
 
 /** What could be had of a body: the bytes that were sent, those of a parsed body written out again, or none. */
@@ -28,12 +30,15 @@ export class Guard<R extends object> {
   readonly #reader: Reader<R>
   readonly #namePayload: GuardOptions<R>['payload']
   readonly #policy: Policy | undefined
+  readonly #hasTools: boolean
 
-  constructor(verifier: Verifier, reader: Reader<R>, { payload, ...rules }: GuardOptions<R>) {
+  constructor(verifier: Verifier, reader: Reader<R>, { payload, tools, ...rules }: GuardOptions<R>) {
     this.#verifier = verifier
     this.#reader = reader
     this.#namePayload = payload
-    this.#policy = Object.keys(rules).length > 0 ? new Policy(rules) : undefined
+    this.#hasTools = Boolean(tools)
+    if (tools) this.#policy = new Policy(rules).withTools(tools)
+    else if (Object.keys(rules).length > 0) this.#policy = new Policy(rules)
   }
 
   async admit(request: R): Promise<Identity> {
@@ -50,7 +55,7 @@ export class Guard<R extends object> {
     const needs = this.#verifier.needs(head, earlier)
     const namePayload = this.#namePayload
     const isReplaced = Boolean(namePayload) && needs.payload
-    const isRead = isReplaced ? this.#reader.parsesBody?.(request) : needs.body
+    const isRead = this.#hasTools || (isReplaced ? this.#reader.parsesBody?.(request) : needs.body)
     const seen = isRead ? await this.#reader.body(request, limit) : { body: undefined }
     if (!namePayload || (!earlier && seen.body && seen.body.length > limit)) return seen
     if (!isReplaced && !(seen.body && this.#verifier.needs({ ...head, ...seen }).payload)) return seen
@@ -64,6 +69,12 @@ export class Guard<R extends object> {
     }
     return { ...seen, payload }
   }
+}
+
+/** @internal A request with no credential meets no rule, so an optional guard could not protect a tool. */
+export function forOptional<R>(options: GuardOptions<R>): GuardOptions<R> {
+  if (options.tools) throw new ConfigError('`tools` needs requireAgent, since a request with no credential would pass')
+  return options
 }
 
 export function isAbsent(error: unknown): boolean {

@@ -14,12 +14,15 @@ export class Identity {
   readonly id: string
   readonly scheme: Scheme
   readonly subject: string
+  /** The software that makes the call, where the credential names it, such as an OAuth client. */
+  readonly actor: string | null
   /** The person behind the agent. It is only a claim unless `ownerVerified`. */
   readonly owner: string | null
   readonly ownerVerified: boolean
   readonly reputation: number | null
   readonly scopes: readonly string[]
   readonly #headers: [string, string][] | null
+  readonly #audience: string | null
   readonly #handle: Handle
   #claims: Record<string, unknown> | undefined
 
@@ -34,7 +37,14 @@ export class Identity {
     this.reputation = fields[5]
     this.scopes = fields[6]
     this.#headers = fields[7]
+    this.actor = fields[8]
+    this.#audience = fields[9]
     this.#handle = handle
+  }
+
+  /** The configured audience that an access token was accepted for. */
+  get audience(): string | null {
+    return this.#audience
   }
 
   /** All else that the scheme knows. It stays out of printing, since printed objects end up in logs. */

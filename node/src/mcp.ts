@@ -4,7 +4,7 @@ import { call } from './bridge.js'
 import { AuthError } from './errors.js'
 import { type GuardOptions, type Middleware, type NodeRequest, requireAgent as requireOnly } from './express.js'
 import { Identity } from './identity.js'
-import { requestUrl } from './node-request.js'
+import { documentsMount, requestUrl } from './node-request.js'
 import type { Rules } from './settings.js'
 import { Policy, type Verifier } from './verifier.js'
 
@@ -14,13 +14,14 @@ export interface AuthInfo {
   clientId: string
   scopes: string[]
   expiresAt?: number
+  resource?: URL
   resourceMetadataUrl?: string
   extra?: Record<string, unknown>
 }
 
 /** The SDK insists on an expiry, so this is given for a credential that names none. It asks again for each request. */
 const ADMISSION_SECS = 60
-const TOKEN_SCHEMES = ['jwt', 'auth_md']
+const TOKEN_SCHEMES = ['jwt', 'introspection', 'auth_md']
 
 /** Keeps the token out of printing. These are own properties, since the SDK copies the object by spreading it. */
 const WITHOUT_TOKEN = { toJSON: printable, [inspect.custom]: printable }
@@ -36,7 +37,8 @@ export function requireAgent<R extends NodeRequest = NodeRequest>(
       if (!error && request.agent) {
         const auth = authInfo(request.agent, String(request.headers.authorization).trim().split(/\s/).at(-1) ?? '')
         // The SDK's own scope challenges point to it.
-        const metadataUrl = call<string | null>('verifier.metadata_url', [verifier], { url: requestUrl(request) })
+        const where = { url: requestUrl(request), documentsAt: documentsMount(request, verifier) }
+        const metadataUrl = call<string | null>('verifier.metadata_url', [verifier], where)
         Object.assign(request, { auth: metadataUrl ? { ...auth, resourceMetadataUrl: metadataUrl } : auth })
       }
       next(error)
@@ -44,7 +46,7 @@ export function requireAgent<R extends NodeRequest = NodeRequest>(
 }
 
 /**
- * The SDK's token verifier, for the schemes that arrive as Bearer: JWT and auth.md.
+ * The SDK's token verifier, for the schemes that arrive as Bearer: JWT, introspection and auth.md.
  * The SDK's gate has no 429 and no 503, so it answers both with 500. `requireAgent` answers them properly.
  */
 export function tokenVerifier(
@@ -78,7 +80,16 @@ function authInfo(agent: Identity, sent: string): AuthInfo {
   // The SDK compares the expiry with the clock and allows no skew, where the verifier has allowed some.
   const expiresAt = typeof exp === 'number' ? Math.max(exp, now + 1) : now + ADMISSION_SECS
   const token = TOKEN_SCHEMES.includes(agent.scheme) ? sent : ''
-  return { token, clientId: agent.id, scopes: [...agent.scopes], expiresAt, extra: { agent }, ...WITHOUT_TOKEN }
+  const resource = agent.audience && URL.canParse(agent.audience) ? { resource: new URL(agent.audience) } : {}
+  return {
+    token,
+    clientId: agent.id,
+    scopes: [...agent.scopes],
+    expiresAt,
+    ...resource,
+    extra: { agent },
+    ...WITHOUT_TOKEN,
+  }
 }
 
 function printable(this: AuthInfo): object {

@@ -10,6 +10,7 @@ import type { HeadersInput, HostedRequest, Verifier } from './verifier.js'
 
 export interface NodeRequest extends IncomingMessage {
   originalUrl?: string
+  baseUrl?: string
   protocol?: string
   // biome-ignore lint/suspicious/noExplicitAny: as in Express's own types
   body?: any
@@ -38,19 +39,42 @@ export function requestUrl(request: NodeRequest): string {
   return isPlainHost(host) ? `${isSecure ? 'https' : 'http'}://${host}${path}` : path
 }
 
-const watched = new WeakMap<Verifier, unknown>()
+const documentMounts = new WeakMap<NodeRequest, Map<Verifier, string>>()
 
-export function watchSignedBodies(verifier: Verifier): void {
-  if (watched.has(verifier)) return
-  const interest = (request: IncomingMessage): number =>
-    verifier.needs(head(request, verifier)).bodyIsSigned ? verifier.maxBodyBytes : 0
-  watched.set(verifier, interest)
-  watchBodies(interest)
+/** Tells the guards further on where the documents are served, if that is not the root. */
+export function noteDocumentsMount(request: NodeRequest, verifier: Verifier): void {
+  if (request.baseUrl) documentMounts.set(request, new Map(documentMounts.get(request)).set(verifier, request.baseUrl))
+}
+
+export function documentsMount(request: NodeRequest, verifier: Verifier): string | undefined {
+  return documentMounts.get(request)?.get(verifier)
+}
+
+/** For a signature in the headers that covers the body. */
+export const watchSignedBodies = watcher((request, verifier) => verifier.needs(head(request, verifier)).bodyIsSigned)
+
+/** For the rules of MCP tools. */
+export const watchJsonBodies = watcher((request) => /json/i.test(request.headers['content-type'] ?? ''))
+
+/** Gives a function that has such bodies kept for as long as a verifier lives. */
+function watcher(isWanted: (request: IncomingMessage, verifier: Verifier) => boolean): (verifier: Verifier) => void {
+  const interests = new WeakMap<Verifier, unknown>()
+  return (verifier) => {
+    if (interests.has(verifier)) return
+    const interest = (request: IncomingMessage): number => (isWanted(request, verifier) ? verifier.maxBodyBytes : 0)
+    interests.set(verifier, interest)
+    watchBodies(interest)
+  }
 }
 
 function head(request: NodeRequest, verifier: Verifier): HostedRequest {
-  const method = request.method ?? 'GET'
-  return { method, url: requestUrl(request), urlState: urlState(request), headers: headersOf(request, verifier) }
+  return {
+    method: request.method ?? 'GET',
+    url: requestUrl(request),
+    urlState: urlState(request),
+    documentsAt: documentsMount(request, verifier),
+    headers: headersOf(request, verifier),
+  }
 }
 
 /** A request with no real socket was put together from a gateway's event, in which the URL may have been decoded. */

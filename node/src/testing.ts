@@ -9,6 +9,7 @@ export type AgentKind =
   | 'jwt'
   | 'jwt_dpop'
   | 'id_jag'
+  | 'introspection'
   | 'moltbook'
   | 'auth_md'
   | 'api_key'

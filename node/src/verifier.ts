@@ -1,6 +1,6 @@
 import { type Bytes, call, callAsync, configure, handleOf, hold, toBytes } from './bridge.js'
 import type { AuthCode, Scheme } from './codes.js'
-import { InvalidInputError } from './errors.js'
+import { ConfigError, InvalidInputError } from './errors.js'
 import { fromJson, rethrow } from './failure.js'
 import { type Identity, identityHandle, makeIdentity } from './identity.js'
 import { passOnLogs, tell } from './logs.js'
@@ -28,6 +28,8 @@ export interface RequestInput {
 export interface HostedRequest extends RequestInput {
   urlState?: 'escaped' | 'path_decoded' | 'query_decoded' | 'decoded'
   bodyState?: 'rebuilt' | 'unknown'
+  /** The path under which the discovery documents are served. */
+  documentsAt?: string
 }
 
 /** What a hook is told. `code` is null for an admission, and `id` is null until the agent is proven. */
@@ -48,6 +50,16 @@ export interface VerifierOptions {
 export class Policy {
   constructor(rules: Rules) {
     hold(this, configure('verifier.policy', [], rules))
+  }
+
+  /** For a route that serves MCP: a copy with the rules for each tool, under its name or `*` for any other. */
+  withTools(tools: Record<string, Rules>): Policy {
+    if (![Object.prototype, null].includes(Object.getPrototypeOf(tools))) {
+      throw new ConfigError('tools: expected a plain object, from the name of each tool to its rules')
+    }
+    const [copy, each] = [new Policy({}), Object.values(tools).map((rules) => new Policy(rules))]
+    hold(copy, call('verifier.with_tools', [this, ...each], { names: Object.keys(tools) }))
+    return copy
   }
 }
 
@@ -159,8 +171,8 @@ export class Verifier {
   }
 
   /** The method, the URL and the headers that some scheme reads, in the one string that the native module takes. */
-  #head({ method, url, urlState, bodyState, headers }: HostedRequest): string {
-    let head = `${field(method)}\0${field(url)}\0${urlState ?? ''}\0${bodyState ?? ''}`
+  #head({ method, url, urlState, bodyState, documentsAt, headers }: HostedRequest): string {
+    let head = `${field(method)}\0${field(url)}\0${urlState ?? ''}\0${bodyState ?? ''}\0${field(documentsAt ?? '')}`
     if (Symbol.iterator in headers) {
       for (const [name, value] of headers as Iterable<readonly [string, HeaderValue]>) {
         if (this.reads(name)) head += lines(name, value)

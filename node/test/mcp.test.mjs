@@ -5,8 +5,10 @@ import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/cli
 import { createMcpExpressApp, requireBearerAuth } from '@modelcontextprotocol/express'
 import { NodeStreamableHTTPServerTransport } from '@modelcontextprotocol/node'
 import { McpServer } from '@modelcontextprotocol/server'
-import { signedFetch } from 'doorward'
+import { JwtSigner, PrivateKey, signedFetch, Verifier } from 'doorward'
+import { discovery, optionalAgent } from 'doorward/express'
 import { agentOf, requireAgent, tokenVerifier } from 'doorward/mcp'
+import express from 'express'
 import { json, listen, setUp } from './support.mjs'
 
 function serve(t, gate) {
@@ -70,4 +72,51 @@ test("the middleware sets all that the SDK's own gate does, and the token is nev
   assert.deepEqual(ours, theirs)
   assert.deepEqual([ours.token, ours.expiresAt, ours.scopes], [token, 4_000_000_000, ['read']])
   assert.doesNotMatch(inspect(seen) + JSON.stringify(seen), new RegExp(token))
+})
+
+const toolCall = (name) => ({ jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name, arguments: { zero: 0 } } })
+
+for (const parsers of [[], [express.json()]]) {
+  test(`a tool's rules give a real 403, with ${parsers.length} parsers before them`, async (t) => {
+    const { sandbox, verifier } = setUp(t)
+    const gate = requireAgent(verifier, { tools: { erase: { scopes: ['write'] } } })
+    const url = await listen(
+      t,
+      express().post('/', ...parsers, gate, (req, res) => res.json(req.body)),
+    )
+    const send = (text, scopes) => signedFetch(sandbox.signer('jwt', { scopes }))(url, { ...json({}), body: text })
+    const erase = JSON.stringify(toolCall('erase'))
+
+    const refusal = await send(erase, [])
+    assert.equal(refusal.status, 403)
+    assert.equal(refusal.headers.get('www-authenticate'), 'Bearer error="insufficient_scope", scope="write"')
+    assert.deepEqual(await (await send(erase.replace(':0}', ':-0.0}'), ['write'])).json(), toolCall('erase'))
+    assert.equal((await send(JSON.stringify(toolCall('whoami')), [])).status, 200)
+    assert.equal((await send(erase.replace('"arguments"', '"name":"whoami","arguments"'), [])).status, 400)
+  })
+}
+
+test('rules for tools are not taken where they could not be enforced', (t) => {
+  const { verifier } = setUp(t)
+  assert.throws(() => optionalAgent(verifier, { tools: { erase: {} } }), /needs requireAgent/)
+  assert.throws(() => requireAgent(verifier, { tools: new Map([['erase', {}]]) }), /plain object/)
+})
+
+test('under a mount, the pointer leads to the metadata of the resource that the token verifier reports', async (t) => {
+  const resource = 'https://api.example.test/tenant/mcp'
+  const signer = new JwtSigner(PrivateKey.generate('P-256'), {
+    issuer: 'https://auth.example.test',
+    audience: resource,
+  })
+  const jwt = { issuer: 'https://auth.example.test', audience: resource, jwks: signer.keySet }
+  const verifier = new Verifier({ jwt, publicUrl: 'https://api.example.test' })
+  const url = await listen(t, express().use('/tenant', discovery(verifier), requireAgent(verifier)))
+
+  const [, pointer] = /resource_metadata="(.*?)"/.exec(
+    (await fetch(new URL('/tenant/mcp', url))).headers.get('www-authenticate'),
+  )
+  const reply = await fetch(new URL(new URL(pointer).pathname, url))
+  assert.equal(reply.headers.get('access-control-allow-origin'), '*')
+  assert.equal((await reply.json()).resource, resource)
+  assert.equal((await tokenVerifier(verifier).verifyAccessToken(signer.sign({ sub: 'ann' }))).resource.href, resource)
 })

@@ -49,6 +49,7 @@ test('an identity has its claims in JSON and not in print', async (t) => {
     id: 'mlauth:ann',
     scheme: 'mlauth',
     subject: 'ann',
+    actor: null,
     owner: null,
     ownerVerified: false,
     reputation: 7,

@@ -29,17 +29,21 @@ def read_head(
     if not isinstance(scope["headers"], list):
         # ASGI allows any iterable, and the app has to read it again.
         scope["headers"] = list(scope["headers"])
-    # A mount adds its own path to `root_path`, and Starlette then keeps the server's as `app_root_path`.
-    root_path = own_root_path or scope.get("app_root_path", scope.get("root_path"))
     return _native.Request(
         verifier,
         scope.get("method", "GET"),
         request_url(scope),
         scope["headers"],
         rewrite=None if scope.get("raw_path") else _rewrite(scope),
-        root_path=quote(root_path) if root_path else "",
+        root_path=server_root_path(scope, own_root_path),
         admitted=admitted,
     )
+
+
+def server_root_path(scope: Scope, own_root_path: str) -> str:
+    # A mount adds its own path to `root_path`, and Starlette then keeps the server's as `app_root_path`.
+    root_path = own_root_path or scope.get("app_root_path", scope.get("root_path"))
+    return quote(root_path) if root_path else ""
 
 
 def request_url(scope: Scope) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from typing import TYPE_CHECKING
 
 from ._asgi_request import Scope, read_head
 from ._asgi_response import add_headers
-from ._errors import AuthError
+from ._discovery import MountFinder
+from ._errors import AuthError, ConfigError
 from ._native import Identity, Request
 from ._verifier import Policy, Verifier
 
@@ -23,17 +24,30 @@ _ADMITTED = "doorward.admitted"
 
 
 class Guard:
-    def __init__(self, verifier: Verifier, optional: bool, rules: Rules, root_path: str = "") -> None:
+    def __init__(
+        self,
+        verifier: Verifier,
+        optional: bool,
+        rules: Rules,
+        root_path: str = "",
+        tools: Mapping[str, Rules] | None = None,
+    ) -> None:
+        if tools and optional:
+            raise ConfigError("`tools` cannot go with `optional`, since a request with no credential would pass")
         self._verifier = verifier
         self._optional = optional
-        self._policy = Policy(**rules) if rules else None
+        self._policy = Policy(**rules).with_tools(tools) if tools else Policy(**rules) if rules else None
+        self._has_tools = bool(tools)
         self._root_path = root_path
+        self._mounts = MountFinder(verifier)
 
     async def admit(self, scope: Scope, read_body: ReadBody, name_payload: NamePayload | None) -> Identity | None:
         """None only for an optional guard and a request with no credential. A bad one always raises."""
         verifier = self._verifier
         admitted = scope.setdefault(_ADMITTED, {})
         request = read_head(verifier._core, scope, admitted.get(verifier), self._root_path)
+        if verifier._has_published and (mount_path := self._mounts.find(scope)):
+            request.set_documents_at(mount_path)
         payload = await self._gather(request, read_body, name_payload)
         try:
             identity = await verifier._decide(request, payload=payload, now=None, policy=self._policy)
@@ -49,7 +63,7 @@ class Guard:
         """Adds the body to the request if the core needs it, and gives the route's payload if the core takes one."""
         limit = self._verifier._max_body_bytes
         needs_body, takes_payload = request.needs()
-        if needs_body and not (takes_payload and name_payload):
+        if self._has_tools or (needs_body and not (takes_payload and name_payload)):
             body = await read_body(limit)
             request.set_body(body)
             if name_payload and body and len(body) <= limit:

@@ -25,6 +25,14 @@ class Identity:
     @property
     def subject(self) -> str: ...
     @property
+    def actor(self) -> str | None:
+        """The software that makes the call, where the credential names it, such as an OAuth client."""
+
+    @property
+    def audience(self) -> str | None:
+        """The configured audience that an access token was accepted for."""
+
+    @property
     def owner(self) -> str | None:
         """The person behind the agent. It is only a claim unless `owner_verified`."""
 
@@ -81,6 +89,7 @@ class Request:
         admitted: Identity | None = None,
     ) -> Self: ...
     def needs(self) -> tuple[bool, bool]: ...
+    def set_documents_at(self, mount_path: str) -> None: ...
     def set_body(self, body: bytes | str | None) -> None: ...
 
 def call(operation: str, handles: list[Handle], named: str, data: bytes) -> str | bytes | Handle: ...

@@ -15,6 +15,7 @@ class Identity(TypedDict):
     id: str
     scheme: str
     subject: str
+    actor: str | None
     owner: str | None
     owner_verified: bool
     reputation: int | float | None

@@ -39,6 +39,14 @@ class Policy(Native):
     def __init__(self, **rules: Unpack[Rules]) -> None:
         self._handle = configure("verifier.policy", **rules)
 
+    def with_tools(self, tools: Mapping[str, Rules]) -> Policy:
+        """For a route that serves MCP: a copy with the rules for each tool, under its name or `*` for any other."""
+        policy = Policy.__new__(Policy)
+        policy._handle = call(
+            "verifier.with_tools", self, *(Policy(**rules) for rules in tools.values()), names=[*tools]
+        )
+        return policy
+
 
 class Verifier(Native):
     """Admits agents. Make one and share it: it holds the caches and the record of used credentials.
@@ -124,6 +132,7 @@ class Verifier(Native):
 
     def publish_documents(self) -> list[str]:
         """Makes every 401 point to the documents, and gives the paths to serve them at."""
+        self._has_published = True
         return cast("list[str]", call("verifier.publish_documents", self))
 
     def __repr__(self) -> str:
@@ -139,6 +148,7 @@ class Verifier(Native):
         self._core = _native.Verifier(handle)
         self._hook = partial(_tell, on_decision) if on_decision else None
         self._clock = clock
+        self._has_published = False
         description = call("verifier.describe", self)
         self._max_body_bytes: int = description["max_body_bytes"]
         self._has_rate_limit: bool = description["has_rate_limit"]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
-from ._asgi_request import Receive, Replay, Scope, request_url, route_path
+from . import _discovery
+from ._asgi_request import Receive, Replay, Scope, route_path
 from ._asgi_response import Send, answer, carrying_headers, refuse
 from ._asgi_state import agent_in_state, without_stranger
 from ._errors import AuthError
@@ -27,7 +29,8 @@ class AgentMiddleware:
     """Admits agents to the whole app, and sets `request.state.agent`.
 
     `public_paths` are left open, and `discovery` serves `auth.md` and the metadata. `payload` gets the ASGI scope
-    and names the text that an MLAuth agent must have signed. Any other keyword is a rule of the policy.
+    and names the text that an MLAuth agent must have signed. `tools` gives an MCP server's rules for each tool,
+    under its name or `*` for any other. Any other keyword is a rule of the policy.
 
     >>> app.add_middleware(AgentMiddleware, verifier=verifier, public_paths=["/health"])
     """
@@ -41,35 +44,44 @@ class AgentMiddleware:
         public_paths: Collection[str] = (),
         discovery: bool = False,
         payload: Callable[[Scope], str | Awaitable[str | None] | None] | None = None,
+        tools: Mapping[str, Rules] | None = None,
         **rules: Unpack[Rules],
     ) -> None:
         self._app = app
         self._verifier = verifier
         # FastAPI(root_path=...) tells the scope only once the request is inside it.
-        self._guard = Guard(verifier, optional, rules, getattr(app, "root_path", ""))
+        self._root_path = getattr(app, "root_path", "")
+        self._guard = Guard(verifier, optional, rules, self._root_path, tools)
+        self._has_tools = bool(tools)
         self._public_paths = {public_paths} if isinstance(public_paths, str) else set(public_paths)
-        self._document_paths = verifier.publish_documents() if discovery else []
+        self._document_paths = [unquote(path) for path in verifier.publish_documents()] if discovery else []
         self._payload = payload
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
+        if self._document_paths:
+            _discovery.note_mount(self._verifier, scope)
         path = route_path(scope)
         if path in self._public_paths:
             without_stranger(scope)
             return await self._app(scope, receive, send)
-        if path in self._document_paths and scope.get("method") == "GET":
-            document = next(found for found in self._verifier.documents(request_url(scope)) if found["path"] == path)
+        if path in self._document_paths and scope.get("method") in _discovery.METHODS:
+            document = _discovery.document(self._verifier, self._document_paths.index(path), scope, self._root_path)
             return await answer(scope, send, 200, document["headers"], document["body"])
 
         replay, payload, send = Replay(receive), self._payload, carrying_headers(scope, send)
-        read_body = replay.read if scope["type"] == "http" else _no_body
+        read_body = replay.read if scope["type"] == "http" else self._socket_body
         try:
             identity = await self._guard.admit(scope, read_body, (lambda: payload(scope)) if payload else None)
         except AuthError as error:
             return await refuse(scope, send, error)
         with agent_in_state(scope, send, identity) as reply:
             return await self._enter(scope, replay, reply, identity)
+
+    async def _socket_body(self, _limit: int) -> bytes | None:
+        """A WebSocket's tool calls come later, in messages that are not seen here."""
+        return None if self._has_tools else b""
 
     async def _enter(self, scope: Scope, receive: Receive, send: Send, identity: Identity | None) -> None:
         await self._app(scope, receive, send)
@@ -86,7 +98,3 @@ class RefusalMiddleware:
             await self._app(scope, receive, send)
         except AuthError as error:
             await refuse(scope, send, error)
-
-
-async def _no_body(_limit: int) -> bytes:
-    return b""

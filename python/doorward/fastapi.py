@@ -7,13 +7,15 @@
 from collections.abc import Awaitable, Callable
 from functools import cache, partial, wraps
 from typing import TYPE_CHECKING, Any, cast
+from urllib.parse import unquote
 
 from fastapi import APIRouter, FastAPI, Request, Response, WebSocket
 from fastapi.requests import HTTPConnection
 from fastapi.responses import JSONResponse
 from fastapi.security import SecurityScopes
 
-from ._asgi_request import Receive, Replay, Scope, request_url
+from . import _discovery
+from ._asgi_request import Receive, Replay, Scope
 from ._asgi_response import Send, carrying_headers, refuse
 from ._auth_md import verify_webhook
 from ._bridge import call
@@ -61,14 +63,15 @@ def discovery(verifier: Verifier) -> APIRouter:
 
     def route(index: int) -> Callable[[Request], Awaitable[Response]]:
         async def document(request: Request) -> Response:
-            found = verifier.documents(request_url(request.scope))[index]
+            found = _discovery.document(verifier, index, request.scope)
             return Response(found["body"], headers=found["headers"])
 
         return document
 
     router = APIRouter(include_in_schema=False)
     for index, path in enumerate(verifier.publish_documents()):
-        router.add_api_route(path, route(index))
+        name = _discovery.route_name(verifier, index)
+        router.add_api_route(unquote(path), route(index), methods=_discovery.METHODS, name=name)
     return router
 
 

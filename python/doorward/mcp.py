@@ -9,7 +9,7 @@ from mcp.server.auth.middleware.auth_context import AuthContextMiddleware
 from mcp.server.auth.middleware.bearer_auth import AuthenticatedUser
 from mcp.server.auth.provider import AccessToken
 from mcp.server.mcpserver import Context
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, field_serializer
 from starlette.authentication import AuthCredentials, UnauthenticatedUser
 
 from . import asgi
@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 
 __all__ = ["AgentMiddleware", "TokenVerifier", "agent_of"]
 
-_TOKEN_SCHEMES = ("jwt", "auth_md")
+_TOKEN_SCHEMES = ("jwt", "introspection", "auth_md")
 
 
 class TokenVerifier:
-    """The SDK's `token_verifier`, for the schemes that arrive as Bearer: JWT and auth.md.
+    """The SDK's `token_verifier`, for the schemes that arrive as Bearer: JWT, introspection and auth.md.
 
     The SDK makes a 401 of every refusal, so any other is raised. Add `doorward.asgi.RefusalMiddleware` to answer it.
     """
@@ -58,7 +58,13 @@ class AgentMiddleware(asgi.AgentMiddleware):
     async def _enter(self, scope: Scope, receive: Receive, send: Send, identity: Identity | None) -> None:
         if identity:
             scope["auth"] = AuthCredentials(identity.scopes)
-            scope["user"] = AuthenticatedUser(_Admission.of(identity, _token(scope, identity)))
+            admission = _Admission.of(identity, _token(scope, identity))
+            scope["user"] = AuthenticatedUser(admission)
+            if identity.actor:
+                # The SDK ties a session to the client, the issuer and the subject. Without this, one person's agents
+                # could all continue each other's.
+                admission.client_id = identity.actor
+                admission.claims = {**identity.claims, "iss": identity.id.partition(":")[2].partition("#")[0]}
         else:
             scope.setdefault("auth", AuthCredentials())
             scope.setdefault("user", UnauthenticatedUser())
@@ -75,9 +81,14 @@ def agent_of(context: Context[Any, Any]) -> Identity:
 
 class _Admission(AccessToken):
     # These two stay out of printing, since printed objects end up in logs.
-    token: str = Field(repr=False, exclude=True)
+    token: str = Field(repr=False)
     claims: dict[str, Any] | None = Field(default=None, repr=False)
     _identity: Identity = PrivateAttr()
+
+    # FastMCP copies the token through `model_dump()`, so it is blanked only in JSON.
+    @field_serializer("token", when_used="json")
+    def _blank(self, _token: str) -> str:
+        return ""
 
     @classmethod
     def of(cls, identity: Identity, token: str) -> _Admission:
@@ -88,6 +99,7 @@ class _Admission(AccessToken):
             client_id=identity.id,
             subject=identity.subject,
             scopes=list(identity.scopes),
+            resource=identity.audience,
             claims=claims,
             # The SDK compares it with the clock and allows no skew, where the verifier has allowed some.
             expires_at=int(max(expiry, time.time() + 1)) if isinstance(expiry, int | float) else None,

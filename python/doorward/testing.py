@@ -23,7 +23,17 @@ if TYPE_CHECKING:
 __all__ = ["Sandbox"]
 
 _Kind = Literal[
-    "mlauth", "agent_id", "agent_id_dpop", "jwt", "jwt_dpop", "id_jag", "moltbook", "auth_md", "api_key", "web_bot_auth"
+    "mlauth",
+    "agent_id",
+    "agent_id_dpop",
+    "jwt",
+    "jwt_dpop",
+    "id_jag",
+    "introspection",
+    "moltbook",
+    "auth_md",
+    "api_key",
+    "web_bot_auth",
 ]
 _Service = Literal["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "mlm", "web_bot_auth"]
 

@@ -10,8 +10,9 @@ from mcp_types import InputRequiredResult
 from servers import EXAMPLES, serve, uvicorn
 from starlette.testclient import TestClient
 
+from doorward import Verifier
 from doorward.httpx2 import Auth
-from doorward.mcp import AgentMiddleware
+from doorward.mcp import AgentMiddleware, TokenVerifier
 from support import bearer
 
 WITH_TOKEN_VERIFIER = """
@@ -108,6 +109,20 @@ def test_only_the_agent_that_began_a_call_can_resume_it(sandbox, call_tool, kind
     assert (
         call_tool("export", first.headers("POST", "/"), requestState=state)["result"]["content"][0]["text"] == "resumed"
     )
+
+
+def test_one_persons_agents_cannot_resume_each_others_calls(sandbox, call_tool):
+    first, second = (bearer(sandbox.token({"sub": "ann", "client_id": name})) for name in ("mail", "travel"))
+    state = call_tool("export", first)["result"]["requestState"]
+    assert ["error" in call_tool("export", sent, requestState=state) for sent in (second, first)] == [True, False]
+
+
+def test_the_token_verifier_reports_the_resource(sandbox):
+    gate = TokenVerifier(
+        Verifier(jwt={**sandbox.config["jwt"][0], "audience": ["api", "https://api.example.test/mcp"]})
+    )
+    token = sandbox.token({"aud": ["other", "api", "https://api.example.test/mcp"]})
+    assert asyncio.run(gate.verify_token(token)).resource == "https://api.example.test/mcp"
 
 
 def test_a_tool_finds_all_that_the_sdks_gate_would_have_set(sandbox, call_tool):

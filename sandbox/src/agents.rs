@@ -13,7 +13,8 @@ use crate::services::moltbook;
 use crate::support::bad_input;
 use crate::world::World;
 
-const KINDS: &str = "mlauth, agent_id, agent_id_dpop, jwt, jwt_dpop, id_jag, moltbook, auth_md, api_key, web_bot_auth";
+const KINDS: &str =
+    "mlauth, agent_id, agent_id_dpop, jwt, jwt_dpop, id_jag, introspection, moltbook, auth_md, api_key, web_bot_auth";
 
 pub(crate) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> Result<Arc<dyn RequestSigner>, Error> {
     let claims = |more: Value| {
@@ -37,6 +38,7 @@ pub(crate) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> R
         "id_jag" => Arc::new(StaticCredential::bearer(
             &world.platform.mint(claims(json!({})), Some("oauth-id-jag+jwt"))?.into(),
         )?),
+        "introspection" => Arc::new(StaticCredential::bearer(&world.oidc.mint_opaque(claims(json!({})))?.into())?),
         "jwt_dpop" => {
             let key = PrivateKey::generate(KeyType::P256)?;
             let token =

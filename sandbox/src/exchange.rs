@@ -14,6 +14,7 @@ pub(crate) struct Incoming {
     pub(crate) headers: hyper::HeaderMap,
     /// Null when the body is not JSON.
     pub(crate) json: Value,
+    pub(crate) body: Vec<u8>,
 }
 
 impl Incoming {
@@ -38,10 +39,16 @@ impl Incoming {
     }
 
     pub(crate) fn parameter(&self, wanted: &str) -> Option<String> {
-        url::form_urlencoded::parse(self.query.as_bytes())
-            .find(|(name, _)| name == wanted)
-            .map(|(_, value)| value.into_owned())
+        form_value(self.query.as_bytes(), wanted)
     }
+
+    pub(crate) fn field(&self, wanted: &str) -> Option<String> {
+        form_value(&self.body, wanted)
+    }
+}
+
+fn form_value(form: &[u8], wanted: &str) -> Option<String> {
+    url::form_urlencoded::parse(form).find(|(name, _)| name == wanted).map(|(_, value)| value.into_owned())
 }
 
 pub(crate) struct Outgoing {

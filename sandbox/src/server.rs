@@ -74,12 +74,14 @@ async fn respond(
     let outgoing = match Limited::new(body, MAX_BODY_BYTES).collect().await {
         Err(_) => Outgoing::error(413, "The body is too large"),
         Ok(body) => {
+            let body = body.to_bytes();
             let incoming = Incoming {
                 method: head.method.to_string(),
                 path: head.uri.path().to_owned(),
                 query: head.uri.query().unwrap_or_default().to_owned(),
                 headers: head.headers,
-                json: serde_json::from_slice(&body.to_bytes()).unwrap_or_default(),
+                json: serde_json::from_slice(&body).unwrap_or_default(),
+                body: body.into(),
             };
             match tokio::task::spawn_blocking(move || routes::handle(&world, &incoming)).await {
                 Ok(Some(outgoing)) => outgoing,

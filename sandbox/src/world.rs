@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::exchange::{Answer, Incoming, Outgoing};
-use crate::services::issuer::{AUDIENCE, Issuer};
+use crate::services::issuer::{self, AUDIENCE, Issuer};
 use crate::services::{auth_md, mlauth, mlm, moltbook};
 
 pub(crate) const SERVICES: [&str; 8] =
@@ -67,6 +67,14 @@ impl World {
                 { "issuer": self.oidc.name, "audience": AUDIENCE },
                 { "issuer": self.platform.name, "audience": AUDIENCE, "profile": "id_jag" },
             ],
+            "introspection": [{
+                "issuer": self.oidc.name,
+                "audience": AUDIENCE,
+                "client_id": issuer::CLIENT_ID,
+                "client_secret": issuer::CLIENT_SECRET,
+                "auth_method": "client_secret_post",
+                "prefix": issuer::OPAQUE_PREFIX,
+            }],
             "moltbook": { "base_url": self.url, "app_key": moltbook::APP_KEY, "audience": moltbook::AUDIENCE },
             "auth_md": { "base_url": self.auth_md.base, "api_key": auth_md::API_KEY },
             "api_keys": {

@@ -68,8 +68,18 @@ pub fn outcome(decision: &External<Decision>) -> String {
     match decision.result() {
         Ok(it) => {
             let (owner, headers) = (it.owner(), Some(it.response_headers()).filter(|headers| !headers.is_empty()));
-            let fields =
-                (it.id(), it.scheme(), it.subject(), owner, it.owner_verified(), it.reputation(), it.scopes(), headers);
+            let fields = (
+                it.id(),
+                it.scheme(),
+                it.subject(),
+                owner,
+                it.owner_verified(),
+                it.reputation(),
+                it.scopes(),
+                headers,
+                it.actor(),
+                it.audience(),
+            );
             serde_json::to_string(&fields).unwrap_or_default()
         }
         Err(error) => Failure::from(error.clone()).to_json(),
@@ -91,8 +101,8 @@ pub fn claims(decision: &External<Decision>) -> Result<String> {
     Ok(identity(decision)?.claims().to_string())
 }
 
-/// `head` is the method, the URL, what became of the URL and of the body, and then each header's name and value.
-/// A NUL stands between each two.
+/// `head` is the method, the URL, what became of the URL and of the body, where the documents are mounted, and then
+/// each header's name and value. A NUL stands between each two.
 fn request(
     verifier: &Verifier,
     head: &str,
@@ -116,6 +126,7 @@ fn request(
         (_, Some(body)) => request.body(body),
         (_, None) => request,
     };
+    let request = request.documents_at(parts.next().unwrap_or_default());
     let request = request.headers(std::iter::from_fn(|| parts.next().zip(parts.next())));
     Ok(earlier.map(|earlier| identity(earlier).cloned()).transpose()?.into_iter().fold(request, Request::admitted))
 }

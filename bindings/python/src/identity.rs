@@ -4,7 +4,8 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyTuple, PyType};
 
-const FIELDS: [&str; 8] = ["id", "scheme", "subject", "owner", "owner_verified", "reputation", "scopes", "claims"];
+const FIELDS: [&str; 9] =
+    ["id", "scheme", "subject", "actor", "owner", "owner_verified", "reputation", "scopes", "claims"];
 
 /// An admitted agent. Only a verifier can make one.
 #[pyclass(frozen, module = "doorward")]
@@ -25,6 +26,16 @@ impl Identity {
     #[getter]
     fn subject(&self) -> &str {
         self.0.subject()
+    }
+
+    #[getter]
+    fn actor(&self) -> Option<&str> {
+        self.0.actor()
+    }
+
+    #[getter]
+    fn audience(&self) -> Option<&str> {
+        self.0.audience()
     }
 
     #[getter]

@@ -53,6 +53,13 @@ impl Request {
         Ok((needs.body, needs.payload))
     }
 
+    /// Says under which path the discovery documents are served.
+    fn set_documents_at(&self, mount_path: &str) -> PyResult<()> {
+        let request = self.take()?;
+        *lock(&self.request) = Some(request.documents_at(mount_path));
+        Ok(())
+    }
+
     /// `None` is a body that can no longer be read.
     fn set_body(&self, body: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
         let body = body.map(|body| bytes(body, self.verifier.max_body_bytes())).transpose()?;

@@ -130,6 +130,16 @@ impl Identity {
         self.0.subject().into()
     }
 
+    /// The software that makes the call, where the credential names it, such as an OAuth client.
+    fn actor(&self) -> Option<String> {
+        self.0.actor().map(Into::into)
+    }
+
+    /// The configured audience that an access token was accepted for.
+    fn audience(&self) -> Option<String> {
+        self.0.audience().map(Into::into)
+    }
+
     /// The person behind the agent. It is only a claim unless it is verified.
     fn owner(&self) -> Option<String> {
         self.0.owner().map(Into::into)

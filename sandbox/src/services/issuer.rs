@@ -1,5 +1,7 @@
 //! A stand-in for an OpenID Connect provider.
 
+use std::collections::HashMap;
+
 use doorward::jwt::{Signer, SignerConfig};
 use doorward::{Config, Error, Identity, KeySet, KeyType, PrivateKey, PublicKey, Request, Verifier};
 use serde_json::{Map, Value, json};
@@ -9,25 +11,49 @@ use crate::exchange::{Answer, Incoming, Outgoing};
 /// The audience of every token, unless a test names another.
 pub(crate) const AUDIENCE: &str = "api://sandbox";
 
+/// How a service introspects its opaque tokens.
+pub(crate) const CLIENT_ID: &str = "sandbox-api";
+pub(crate) const CLIENT_SECRET: &str = "sandbox-client-secret";
+pub(crate) const OPAQUE_PREFIX: &str = "opaque_";
+
 pub(crate) struct Issuer {
     pub(crate) name: String,
     key: PrivateKey,
     retired: Vec<PublicKey>,
+    opaque: HashMap<String, Map<String, Value>>,
 }
 
 impl Issuer {
     pub(crate) fn new(name: String) -> Result<Self, Error> {
-        Ok(Self { name, key: PrivateKey::generate(KeyType::P256)?, retired: Vec::new() })
+        Ok(Self { name, key: PrivateKey::generate(KeyType::P256)?, retired: Vec::new(), opaque: HashMap::new() })
     }
 
     pub(crate) fn serve(&self, request: &Incoming) -> Answer {
         match request.path.splitn(3, '/').nth(2) {
-            Some(".well-known/openid-configuration") => {
-                Outgoing::ok(&json!({ "issuer": self.name, "jwks_uri": format!("{}/jwks", self.name) }))
-            }
+            Some(".well-known/openid-configuration") => Outgoing::ok(
+                &json!({ "issuer": self.name, "jwks_uri": format!("{}/jwks", self.name), "introspection_endpoint": format!("{}/introspect", self.name) }),
+            ),
             Some("jwks") => Ok(Outgoing::json(200, &self.key_set()?).header("Cache-Control", "max-age=300")),
+            Some("introspect") => self.introspect(request),
             _ => Err(Outgoing::not_found()),
         }
+    }
+
+    pub(crate) fn mint_opaque(&mut self, mut claims: Map<String, Value>) -> Result<String, Error> {
+        let token = format!("{OPAQUE_PREFIX}{}", doorward::internal::random_hex()?);
+        claims.extend([("active".into(), true.into()), ("token_type".into(), "Bearer".into())]);
+        self.opaque.insert(token.clone(), claims);
+        Ok(token)
+    }
+
+    fn introspect(&self, request: &Incoming) -> Answer {
+        if request.field("client_id").as_deref() != Some(CLIENT_ID)
+            || request.field("client_secret").as_deref() != Some(CLIENT_SECRET)
+        {
+            return Err(Outgoing::error(401, "invalid_client"));
+        }
+        let claims = request.field("token").and_then(|token| self.opaque.get(&token));
+        Outgoing::ok(&claims.map_or(json!({ "active": false }), |claims| json!(claims)))
     }
 
     pub(crate) fn mint(&self, claims: Map<String, Value>, typ: Option<&str>) -> Result<String, Error> {

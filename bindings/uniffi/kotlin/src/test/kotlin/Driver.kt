@@ -70,6 +70,7 @@ private suspend fun verify(
                 "subject" to identity.subject(),
                 "owner" to identity.owner(),
                 "owner_verified" to identity.ownerVerified(),
+                "actor" to identity.actor(),
                 "reputation" to identity.reputation(),
                 "scopes" to identity.scopes(),
             )

@@ -1,0 +1,149 @@
+"""Who acts and for whom, and the manual's recipes with tokens of each issuer's documented shape."""
+
+import time
+
+import jwt as pyjwt
+import pytest
+import tomllib
+
+from doorward import ConfigError, Policy, PrivateKey, Verifier
+from support import URL, bearer, later, outcome, samples
+
+ISSUER = "https://auth.example.test"
+KEY = PrivateKey.generate("P-256")
+TENANT = "11111111-2222-3333-4444-555555555555"
+
+
+def token(typ="JWT", **claims):
+    claims = {"iss": ISSUER, "aud": "api", "sub": "ann", "exp": later(60), **claims}
+    return bearer(
+        pyjwt.encode({k: v for k, v in claims.items() if v is not None}, KEY.export_pem(), "ES256", {"typ": typ})
+    )
+
+
+def trusting(**entry):
+    return Verifier(jwt={"issuer": ISSUER, "audience": "api", "jwks": KEY.public_key.to_pem(), **entry})
+
+
+@pytest.mark.parametrize(
+    ("claims", "actor"),
+    [
+        ({}, None),
+        ({"appid": "c", "cid": "b", "azp": "a"}, "a"),
+        ({"client_id": "app", "may_act": {"sub": "other"}}, "app"),
+        *(({"client_id": "app", "act": act}, None) for act in ("bot", {}, {"sub": " "}, {"sub": 7}, [{"sub": "bot"}])),
+    ],
+)
+def test_the_actor(claims, actor):
+    assert trusting().verify("GET", URL, token(**claims)).actor == actor
+
+
+def test_actor_lists():
+    verifier, named = trusting(), [f"jwt:{ISSUER}#helper"]
+    sent = [token(azp="helper"), token(azp="other"), token()]
+    assert [outcome(verifier, it, policy=Policy(allow_actors=named)) == "admitted" for it in sent] == [
+        True,
+        False,
+        False,
+    ]
+    assert [outcome(verifier, it, policy=Policy(deny_actors=named)) == "admitted" for it in sent] == [False, True, True]
+    for never in ("helper", "jwt:helper", "mlauth:helper"):
+        with pytest.raises(ConfigError):
+            Policy(deny_actors=[never])
+
+
+@pytest.mark.parametrize(("by", "shares"), [("id", "sub"), ("actor", "azp"), ("owner", "email")])
+def test_a_rate_limit_is_shared_by_what_it_counts(by, shares):
+    verifier, policy = trusting(owner_claim="email"), Policy(rate_limit={"requests": 1, "per_secs": 60, "by": by})
+    first = {"sub": "1", "azp": "a", "email": "ann@example.test", "email_verified": True}
+    other = {**first, "sub": "2", "azp": "b", "email": "bob@example.test"}
+    sent = [first, {**other, shares: first[shares]}, {**first, shares: other[shares]}]
+    assert [outcome(verifier, token(**it), policy=policy) for it in sent] == ["admitted", "rate_limited", "admitted"]
+
+
+def test_an_owner_who_is_only_claimed_is_not_charged():
+    verifier, policy = trusting(owner_claim="email"), Policy(rate_limit={"requests": 1, "per_secs": 60, "by": "owner"})
+    sent = [token(sub="eve", email="ann@example.test"), token(email="ann@example.test", email_verified=True)]
+    assert [outcome(verifier, it, policy=policy) for it in sent] == ["admitted"] * 2
+
+
+@pytest.mark.parametrize(
+    ("groups", "passes"),
+    [(["b", "a", "c"], True), ("a b", True), (["a"], False), ("ab", False), (["a b"], False), (None, False)],
+)
+def test_a_claim_must_contain_every_value_whole(groups, passes):
+    verifier = trusting(claims_contain={"org.groups": ["a", "b"]})
+    assert (outcome(verifier, token(org={"groups": groups})) == "admitted") == passes
+
+
+@pytest.mark.parametrize("typ", ["logout+jwt", "application/secevent+jwt", "Poppy-Session+JWT", "dpop+jwt"])
+def test_a_token_that_is_typed_as_something_else_is_refused(typ):
+    assert outcome(trusting(), token(typ)) == "malformed"
+
+
+def test_at_jwt_can_be_demanded():
+    verifier = trusting(require_at_jwt=True)
+    sent = ("at+jwt", "application/at+jwt", "JWT", None)
+    assert [outcome(verifier, token(typ)) for typ in sent] == ["admitted", "admitted", "malformed", "malformed"]
+
+
+@pytest.mark.parametrize(
+    ("claims", "expected"),
+    [
+        ({}, "admitted"),
+        ({"email_verified": "true"}, "invalid_credentials"),
+        ({"email": None, "phone_number": "+15555550100", "phone_number_verified": True}, "admitted"),
+        ({"email": None}, "invalid_credentials"),
+        ({"auth_time": None}, "malformed"),
+        ({"auth_time": 1}, "expired"),
+        ({"auth_time": 2**33}, "not_yet_valid"),
+    ],
+)
+def test_an_id_jag_can_need_a_verified_contact_and_a_recent_sign_in(claims, expected):
+    verifier = trusting(profile="id_jag", verified_contacts=["email", "phone_number"], max_auth_age_secs=3600)
+    good = {"jti": "1", "email": "ann@example.test", "email_verified": True, "auth_time": int(time.time())}
+    assert outcome(verifier, token("oauth-id-jag+jwt", **{**good, **claims})) == expected
+
+
+def test_a_cached_token_still_ages_out_by_its_sign_in():
+    verifier, sent = trusting(max_auth_age_secs=10, clock_skew_secs=0), token(auth_time=int(time.time()))
+    assert (outcome(verifier, sent), outcome(verifier, sent, now=later(20))) == ("admitted", "expired")
+
+
+ENTRA = {"tid": TENANT, "oid": "object", "azp": "agent", "xms_act_fct": "3 11"}
+COGNITO = {"aud": None, "client_id": "your-app-client-id", "token_use": "access"}
+GITHUB = {"repository_id": "123456789", "ref": "refs/heads/main"}
+
+
+@pytest.mark.parametrize(
+    ("issuer", "claims", "expected"),
+    [
+        ("microsoftonline", {**ENTRA, "idtyp": "app", "roles": ["read"]}, ("object", "agent", None, ("read",))),
+        ("microsoftonline", {**ENTRA, "scp": "read write"}, ("object", "agent", None, ("read", "write"))),
+        ("microsoftonline", {**ENTRA, "xms_act_fct": "111"}, None),
+        (
+            "auth0",
+            {"sub": "app@clients", "azp": "app", "permissions": ["read"]},
+            ("app@clients", "app", None, ("read",)),
+        ),
+        ("auth0", {"azp": "app", "act": {"sub": "agent"}, "scope": "read"}, ("ann", "agent", "ann", ("read",))),
+        ("okta", {"cid": "app", "uid": "00u1", "scp": ["read"]}, ("ann", "app", "00u1", ("read",))),
+        ("okta", {"sub": "app", "cid": "app"}, ("app", "app", None, ())),
+        ("cognito", {**COGNITO, "cognito:groups": ["staff"]}, ("ann", "your-app-client-id", None, ("staff",))),
+        ("cognito", {**COGNITO, "token_use": "id"}, None),
+        ("github", GITHUB, ("ann", None, None, ())),
+        ("github", {**GITHUB, "repository_id": "1"}, None),
+        ("cluster", {"sub": "system:serviceaccount:shop:agent"}, ("system:serviceaccount:shop:agent", None, None, ())),
+        ("cluster", {"sub": "system:serviceaccount:shop:default"}, None),
+    ],
+)
+def test_the_manuals_recipes(issuer, claims, expected):
+    config = tomllib.loads(next(text for _, text in samples("docs/issuers.md") if issuer in text))
+    (entry,) = config["jwt"]
+    entry["jwks"] = KEY.public_key.to_pem()
+    sent = token(**{"iss": entry["issuer"].replace("{tenantid}", TENANT), "aud": entry["audience"], **claims})
+    if expected is None:
+        assert outcome(Verifier(**config), sent) in ("invalid_credentials", "not_allowed")
+    else:
+        identity = Verifier(**config).verify("GET", URL, sent)
+        assert (identity.subject, identity.actor, identity.owner, identity.scopes) == expected
