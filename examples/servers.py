@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 EXAMPLES = Path(__file__).parent
-START_SECS = 60
 
 
 @dataclass
@@ -32,7 +31,11 @@ def free_port() -> int:
 
 @contextmanager
 def serve(
-    command: Sequence[object], env: Mapping[str, object] | None = None, port: int = 0, cwd: Path | None = None
+    command: Sequence[object],
+    env: Mapping[str, object] | None = None,
+    port: int = 0,
+    cwd: Path | None = None,
+    start_secs: float = 60,
 ) -> Iterator[Server]:
     """Runs a command, in which `{port}` stands for a free port, from when it listens to the end of the block."""
     port = port or free_port()
@@ -40,7 +43,7 @@ def serve(
     words = [str(word).replace("{port}", str(port)) for word in command]
     process = subprocess.Popen(words, env={**os.environ, **settings}, cwd=cwd, stdout=subprocess.DEVNULL)
     try:
-        deadline = time.monotonic() + START_SECS
+        deadline = time.monotonic() + start_secs
         while not _listens(port):
             if process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"{' '.join(words)} did not start")

@@ -12,9 +12,10 @@ const verifier = Verifier.fromFile(process.env.DOORWARD_CONFIG)
 const app = createMcpExpressApp()
 app.use(discovery(verifier))
 
-app.post('/mcp', requireAgent(verifier), async (req, res) => {
+app.post('/mcp', requireAgent(verifier, { tools: { erase: { scopes: ['write'] } } }), async (req, res) => {
   const server = new McpServer({ name: 'example', version: '1.0.0' })
   server.registerTool('whoami', {}, (context) => ({ content: [{ type: 'text', text: agentOf(context).id }] }))
+  server.registerTool('erase', {}, () => ({ content: [{ type: 'text', text: 'erased' }] }))
   const transport = new NodeStreamableHTTPServerTransport({ sessionIdGenerator: undefined })
   res.on('close', () => server.close())
   await server.connect(transport)

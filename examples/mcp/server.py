@@ -19,4 +19,9 @@ def whoami(context: Context) -> str:
     return agent_of(context).id
 
 
-app = AgentMiddleware(server.streamable_http_app(), verifier, discovery=True)
+@server.tool()
+def erase() -> str:
+    return "erased"
+
+
+app = AgentMiddleware(server.streamable_http_app(), verifier, discovery=True, tools={"erase": {"scopes": ["write"]}})
