@@ -39,6 +39,8 @@ mod request;
 
 mod jose;
 
+pub mod oauth;
+
 pub mod mlm;
 mod schemes;
 
@@ -73,6 +75,7 @@ pub use request::limits::LimitsConfig;
 pub use request::spelling::Rewrite;
 pub use schemes::{Document, Entrance, agent_id, api_key, auth_md, introspection, jwt, mlauth, moltbook, web_bot_auth};
 pub use secret::Secret;
+pub use signing::response::{Response, Retry};
 pub use signing::{Headers, RequestSigner, StaticCredential};
 pub use store::StoreConfig;
 pub use text::json::canonical_json;

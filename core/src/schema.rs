@@ -18,6 +18,7 @@ use crate::inspect::Inspection;
 use crate::jose::key_source::KeySetReport;
 use crate::mlm;
 use crate::net::quota::Quota;
+use crate::oauth;
 use crate::schemes::{Document, api_key, auth_md, mlauth, moltbook};
 use crate::secret::Secret;
 use crate::verifier::decision::Counters;
@@ -39,6 +40,7 @@ fn the_description_of_the_api_is_current() {
     let replies = json!({
         "": definitions(|generator| {
             generator.subschema_for::<(Counters, KeySetReport, Document, Inspection, api_key::NewKey, Quota)>();
+            generator.subschema_for::<(oauth::Token, oauth::Prompt)>();
         }),
         "Mlauth": definitions(|generator| {
             generator.subschema_for::<mlauth::credential::Credential>();
@@ -47,13 +49,14 @@ fn the_description_of_the_api_is_current() {
         "Moltbook": definitions(moltbook::replies::describe),
         "AuthMd": definitions(|generator| {
             generator.subschema_for::<auth_md::endpoints::Endpoints>();
+            generator.subschema_for::<auth_md::open::OpenRegistration>();
             auth_md::replies::describe(generator);
         }),
         "Mlm": definitions(mlm::describe),
     });
     let kinds = &definitions(|generator| drop(generator.subschema_for::<ErrorKind>()))["ErrorKind"]["oneOf"];
     let api = json!({
-        "settings": definitions(|generator| drop(generator.subschema_for::<Config>())),
+        "settings": definitions(|generator| drop(generator.subschema_for::<(Config, oauth::SignerConfig)>())),
         "replies": replies,
         "auth_codes": Vec::from_iter(AuthCode::ALL.iter().map(|&code| (code, AuthError::new(code, "").status()))),
         "error_codes": Vec::from_iter(kinds.as_array().unwrap().iter().map(|kind| &kind["const"])),

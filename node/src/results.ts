@@ -54,6 +54,30 @@ export interface NewApiKey {
   sha256: string
 }
 
+/** An access token. */
+export interface OAuthToken {
+  /** The token itself. */
+  accessToken: Secret
+  /** `Bearer` or `DPoP`. */
+  tokenType: string
+  /** Those that the issuer says it granted, or else those that were asked for. */
+  scopes: string[]
+  /** Milliseconds since the Unix epoch, if the issuer said. */
+  expiresAtMs: number | null
+}
+
+/** What to show the person. */
+export interface Prompt {
+  /** The link to open. */
+  url: string
+  /** The code to enter there, if there is one. */
+  userCode: string | null
+  /** A link that holds the code too, if there is one. */
+  urlWithCode: string | null
+  /** How long the person has. */
+  expiresInSecs: number
+}
+
 /** A reply's `X-RateLimit-*` headers. */
 export interface Quota {
   /** The calls allowed in one window. */
@@ -96,6 +120,20 @@ export interface AuthMdIntrospection {
   email: string | null
   scopes: string[]
   expires_at: string | null
+}
+
+/** What an agent keeps of its registration, to go on with it in a later run. */
+export interface AuthMdOpenRegistration {
+  /** The only server that its secrets are sent to. */
+  issuer: string
+  /** The service that its tokens are for. */
+  resource: string | null
+  /** The service's name for it. */
+  registration_id: string | null
+  /** What access tokens are had for. */
+  identity_assertion: Secret | null
+  /** What a person's claim is begun with. */
+  claim_token: Secret | null
 }
 
 /** A sign-up that has begun. An app that needs an email first gives no credential yet. */

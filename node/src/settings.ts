@@ -104,6 +104,20 @@ export interface HttpConfig {
   plainHttpHosts?: List
 }
 
+/** Where the person signed in, and this client's registration there. */
+export interface IdentityProviderConfig {
+  /** The provider's issuer. */
+  issuer: string
+  /** This client's id there. */
+  clientId: string
+  /** The person's ID token. */
+  idToken: Secret | string
+  /** This client's secret there. */
+  clientSecret?: Secret | string
+  /** Its token endpoint, if it has no metadata. */
+  tokenUrl?: string
+}
+
 /** One `[[introspection]]` entry. */
 export interface IntrospectionConfig {
   /** Required, and compared exactly with the reply's `iss` if it has one. */
@@ -236,6 +250,61 @@ export interface MoltbookConfig {
   cacheTtlSecs?: number
   /** How much longer a verdict stands while Moltbook is down or throttling. */
   staleSecs?: number
+}
+
+/**
+ * The settings of an OAuth signer. It uses client credentials, unless another grant is given or a person signs
+ * in.
+ */
+export interface OAuthConfig {
+  /** Required. Secrets go only to the addresses that this issuer publishes. */
+  issuer: string
+  /** Required. */
+  clientId: string
+  /** With neither a secret nor a client key, the client is a public one. */
+  clientSecret?: Secret | string
+  /** The service that tokens are for (RFC 8707). */
+  resource?: string
+  /** The scopes to ask for. */
+  scopes?: List
+  /** More fields for each request, such as Auth0's `audience`. */
+  extra?: Record<string, string>
+  /** A person's refresh token, from an earlier sign-in. */
+  refreshToken?: Secret | string
+  /** Where tokens are kept between runs. Processes may share it. */
+  tokenFile?: string
+  /** Never uses client credentials, so that nothing is sent until a person has signed in. */
+  requireSignIn?: boolean
+  /** For the JWT bearer grant: a workload's JWT, or an ID-JAG. */
+  assertion?: Secret | string
+  /** The same in a file, which is read again for each token. */
+  assertionFile?: string
+  /** For token exchange: the token to trade. */
+  subjectToken?: Secret | string
+  /** The same in a file, which is read again for each token. */
+  subjectTokenFile?: string
+  /** A URN, or its last word. By default `accessToken`. */
+  subjectTokenType?: string
+  /** For token exchange: the token of the party that acts. */
+  actorToken?: Secret | string
+  /** A URN, or its last word. By default `accessToken`. */
+  actorTokenType?: string
+  /** Trades a person's ID token for an ID-JAG there, and that for an access token. */
+  identityProvider?: IdentityProviderConfig
+  /** How the secret is sent. By default in `Authorization`, unless the issuer takes it only in the form. */
+  authMethod?: 'client_secret_basic' | 'client_secret_post'
+  /** The `kid` of the client key. By default, assertions name none. */
+  clientKeyId?: string
+  /** Whom a client key's assertions are addressed to. By default, the issuer. */
+  assertionAudience?: 'issuer' | 'token_endpoint'
+  /** Takes a token that the issuer did not bind, although there is a DPoP key. */
+  acceptUnboundTokens?: boolean
+  /** Never asks for more scopes than `scopes`, whatever a service's challenge says. */
+  fixedScopes?: boolean
+  /** The token endpoint, for an issuer that has no metadata. */
+  tokenUrl?: string
+  /** Timeouts, retries and TLS. */
+  http?: HttpConfig
 }
 
 /** A fixed window that opens with an agent's first request. */

@@ -65,6 +65,32 @@ class NewApiKey(TypedDict):
     """For `Entry::sha256`."""
 
 
+class OAuthToken(TypedDict):
+    """An access token."""
+
+    access_token: Secret
+    """The token itself."""
+    token_type: str
+    """`Bearer` or `DPoP`."""
+    scopes: list[str]
+    """Those that the issuer says it granted, or else those that were asked for."""
+    expires_at_ms: int | None
+    """Milliseconds since the Unix epoch, if the issuer said."""
+
+
+class Prompt(TypedDict):
+    """What to show the person."""
+
+    url: str
+    """The link to open."""
+    user_code: str | None
+    """The code to enter there, if there is one."""
+    url_with_code: str | None
+    """A link that holds the code too, if there is one."""
+    expires_in_secs: int
+    """How long the person has."""
+
+
 class Quota(TypedDict):
     """A reply's `X-RateLimit-*` headers."""
 
@@ -112,6 +138,21 @@ class AuthMdIntrospection(TypedDict):
     email: str | None
     scopes: list[str]
     expires_at: str | None
+
+
+class AuthMdOpenRegistration(TypedDict):
+    """What an agent keeps of its registration, to go on with it in a later run."""
+
+    issuer: str
+    """The only server that its secrets are sent to."""
+    resource: str | None
+    """The service that its tokens are for."""
+    registration_id: str | None
+    """The service's name for it."""
+    identity_assertion: Secret | None
+    """What access tokens are had for."""
+    claim_token: Secret | None
+    """What a person's claim is begun with."""
 
 
 class AuthMdRegistration(TypedDict):

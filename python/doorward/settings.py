@@ -115,6 +115,21 @@ class Http(TypedDict, total=False):
     its keys."""
 
 
+class IdentityProvider(TypedDict, total=False):
+    """Where the person signed in, and this client's registration there."""
+
+    issuer: str
+    """The provider's issuer."""
+    client_id: str
+    """This client's id there."""
+    id_token: Secret | str
+    """The person's ID token."""
+    client_secret: Secret | str
+    """This client's secret there."""
+    token_url: str
+    """Its token endpoint, if it has no metadata."""
+
+
 class Introspection(TypedDict, total=False):
     """One `[[introspection]]` entry."""
 
@@ -251,6 +266,60 @@ class Moltbook(TypedDict, total=False):
     """How long a verdict is kept, and never past the token's expiry."""
     stale_secs: int
     """How much longer a verdict stands while Moltbook is down or throttling."""
+
+
+class OAuth(TypedDict, total=False):
+    """The settings of an OAuth signer. It uses client credentials, unless another grant is given or a person signs
+    in."""
+
+    issuer: str
+    """Required. Secrets go only to the addresses that this issuer publishes."""
+    client_id: str
+    """Required."""
+    client_secret: Secret | str
+    """With neither a secret nor a client key, the client is a public one."""
+    resource: str
+    """The service that tokens are for (RFC 8707)."""
+    scopes: Collection[str]
+    """The scopes to ask for."""
+    extra: Mapping[str, str]
+    """More fields for each request, such as Auth0's `audience`."""
+    refresh_token: Secret | str
+    """A person's refresh token, from an earlier sign-in."""
+    token_file: str | os.PathLike[str]
+    """Where tokens are kept between runs. Processes may share it."""
+    require_sign_in: bool
+    """Never uses client credentials, so that nothing is sent until a person has signed in."""
+    assertion: Secret | str
+    """For the JWT bearer grant: a workload's JWT, or an ID-JAG."""
+    assertion_file: str | os.PathLike[str]
+    """The same in a file, which is read again for each token."""
+    subject_token: Secret | str
+    """For token exchange: the token to trade."""
+    subject_token_file: str | os.PathLike[str]
+    """The same in a file, which is read again for each token."""
+    subject_token_type: str
+    """A URN, or its last word. By default `access_token`."""
+    actor_token: Secret | str
+    """For token exchange: the token of the party that acts."""
+    actor_token_type: str
+    """A URN, or its last word. By default `access_token`."""
+    identity_provider: IdentityProvider
+    """Trades a person's ID token for an ID-JAG there, and that for an access token."""
+    auth_method: Literal["client_secret_basic", "client_secret_post"]
+    """How the secret is sent. By default in `Authorization`, unless the issuer takes it only in the form."""
+    client_key_id: str
+    """The `kid` of the client key. By default, assertions name none."""
+    assertion_audience: Literal["issuer", "token_endpoint"]
+    """Whom a client key's assertions are addressed to. By default, the issuer."""
+    accept_unbound_tokens: bool
+    """Takes a token that the issuer did not bind, although there is a DPoP key."""
+    fixed_scopes: bool
+    """Never asks for more scopes than `scopes`, whatever a service's challenge says."""
+    token_url: str
+    """The token endpoint, for an issuer that has no metadata."""
+    http: Http
+    """Timeouts, retries and TLS."""
 
 
 class RateLimit(TypedDict, total=False):

@@ -3,7 +3,13 @@
 from .model import Api, Field, Record, Type, snake, wrapped
 
 # The settings that these languages take as records, and their names there. The rest come as a file's text.
-_SETTINGS = {"Http": "HttpConfig", "RateLimit": "RateLimit", "Rules": "Rules"}
+_SETTINGS = {
+    "Http": "HttpConfig",
+    "RateLimit": "RateLimit",
+    "Rules": "Rules",
+    "OAuth": "OAuthConfig",
+    "IdentityProvider": "IdentityProvider",
+}
 # A call that did not succeed throws, so these languages have never had this field.
 _LEFT_OUT = "success"
 _PLAIN = {"string": "String", "path": "String", "choice": "String", "boolean": "bool", "number": "f64"}
@@ -37,7 +43,7 @@ def _comment(text: str) -> str:
 
 def _setting(field: Field) -> str:
     """One that is left out keeps the core's default."""
-    shown = "i32" if field.type.name == "uint32" else _type(field.type)
+    shown = "i32" if field.type.name == "uint32" else _SETTINGS.get(field.type.name) or _type(field.type)
     if field.is_required:
         return f"{field.name}: {shown},\n"
     if shown == "bool":

@@ -6,7 +6,7 @@ use doorward::internal::{Spelling, Workers, from_value};
 use doorward::{Error, ErrorKind};
 use futures_channel::oneshot;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 use crate::error::Outcome;
@@ -20,9 +20,21 @@ pub(crate) struct Secret {
 
 #[uniffi::export]
 impl Secret {
+    #[uniffi::constructor]
+    pub(crate) fn of(text: String) -> Self {
+        Self { text: text.into() }
+    }
+
     /// The text itself.
     pub(crate) fn expose(&self) -> String {
         self.text.expose().to_owned()
+    }
+}
+
+/// A secret among the settings, on its way to the core.
+impl Serialize for Secret {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.text.expose())
     }
 }
 
@@ -99,3 +111,8 @@ macro_rules! waits {
     };
 }
 pub(crate) use waits;
+
+/// Each value of each header, as a pair.
+pub(crate) fn header_lines(headers: HashMap<String, Vec<String>>) -> Vec<(String, String)> {
+    headers.into_iter().flat_map(|(name, values)| values.into_iter().map(move |value| (name.clone(), value))).collect()
+}

@@ -32,6 +32,99 @@ pub(crate) struct HttpConfig {
     plain_http_hosts: Option<Vec<String>>,
 }
 
+/// Where the person signed in, and this client's registration there.
+#[derive(Serialize, uniffi::Record)]
+pub(crate) struct IdentityProvider {
+    /// The provider's issuer.
+    issuer: String,
+    /// This client's id there.
+    client_id: String,
+    /// The person's ID token.
+    id_token: Arc<Secret>,
+    /// This client's secret there.
+    #[uniffi(default = None)]
+    client_secret: Option<Arc<Secret>>,
+    /// Its token endpoint, if it has no metadata.
+    #[uniffi(default = None)]
+    token_url: Option<String>,
+}
+
+/// The settings of an OAuth signer. It uses client credentials, unless another grant is given or a person signs
+/// in.
+#[derive(Serialize, uniffi::Record)]
+pub(crate) struct OAuthConfig {
+    /// Required. Secrets go only to the addresses that this issuer publishes.
+    issuer: String,
+    /// Required.
+    client_id: String,
+    /// With neither a secret nor a client key, the client is a public one.
+    #[uniffi(default = None)]
+    client_secret: Option<Arc<Secret>>,
+    /// The service that tokens are for (RFC 8707).
+    #[uniffi(default = None)]
+    resource: Option<String>,
+    /// The scopes to ask for.
+    #[uniffi(default = None)]
+    scopes: Option<Vec<String>>,
+    /// More fields for each request, such as Auth0's `audience`.
+    #[uniffi(default = None)]
+    extra: Option<HashMap<String, String>>,
+    /// A person's refresh token, from an earlier sign-in.
+    #[uniffi(default = None)]
+    refresh_token: Option<Arc<Secret>>,
+    /// Where tokens are kept between runs. Processes may share it.
+    #[uniffi(default = None)]
+    token_file: Option<String>,
+    /// Never uses client credentials, so that nothing is sent until a person has signed in.
+    #[uniffi(default = false)]
+    require_sign_in: bool,
+    /// For the JWT bearer grant: a workload's JWT, or an ID-JAG.
+    #[uniffi(default = None)]
+    assertion: Option<Arc<Secret>>,
+    /// The same in a file, which is read again for each token.
+    #[uniffi(default = None)]
+    assertion_file: Option<String>,
+    /// For token exchange: the token to trade.
+    #[uniffi(default = None)]
+    subject_token: Option<Arc<Secret>>,
+    /// The same in a file, which is read again for each token.
+    #[uniffi(default = None)]
+    subject_token_file: Option<String>,
+    /// A URN, or its last word. By default `access_token`.
+    #[uniffi(default = None)]
+    subject_token_type: Option<String>,
+    /// For token exchange: the token of the party that acts.
+    #[uniffi(default = None)]
+    actor_token: Option<Arc<Secret>>,
+    /// A URN, or its last word. By default `access_token`.
+    #[uniffi(default = None)]
+    actor_token_type: Option<String>,
+    /// Trades a person's ID token for an ID-JAG there, and that for an access token.
+    #[uniffi(default = None)]
+    identity_provider: Option<IdentityProvider>,
+    /// How the secret is sent. By default in `Authorization`, unless the issuer takes it only in the form.
+    #[uniffi(default = None)]
+    auth_method: Option<String>,
+    /// The `kid` of the client key. By default, assertions name none.
+    #[uniffi(default = None)]
+    client_key_id: Option<String>,
+    /// Whom a client key's assertions are addressed to. By default, the issuer.
+    #[uniffi(default = None)]
+    assertion_audience: Option<String>,
+    /// Takes a token that the issuer did not bind, although there is a DPoP key.
+    #[uniffi(default = false)]
+    accept_unbound_tokens: bool,
+    /// Never asks for more scopes than `scopes`, whatever a service's challenge says.
+    #[uniffi(default = false)]
+    fixed_scopes: bool,
+    /// The token endpoint, for an issuer that has no metadata.
+    #[uniffi(default = None)]
+    token_url: Option<String>,
+    /// Timeouts, retries and TLS.
+    #[uniffi(default = None)]
+    http: Option<HttpConfig>,
+}
+
 /// A fixed window that opens with an agent's first request.
 #[derive(Serialize, uniffi::Record)]
 pub(crate) struct RateLimit {
@@ -144,6 +237,35 @@ pub(crate) struct NewApiKey {
     pub(crate) sha256: String,
 }
 
+/// An access token.
+#[derive(Deserialize, uniffi::Record)]
+pub(crate) struct OAuthToken {
+    /// The token itself.
+    pub(crate) access_token: Arc<Secret>,
+    /// `Bearer` or `DPoP`.
+    pub(crate) token_type: String,
+    /// Those that the issuer says it granted, or else those that were asked for.
+    pub(crate) scopes: Vec<String>,
+    /// Milliseconds since the Unix epoch, if the issuer said.
+    #[uniffi(default = None)]
+    pub(crate) expires_at_ms: Option<i64>,
+}
+
+/// What to show the person.
+#[derive(Deserialize, uniffi::Record)]
+pub(crate) struct Prompt {
+    /// The link to open.
+    pub(crate) url: String,
+    /// The code to enter there, if there is one.
+    #[uniffi(default = None)]
+    pub(crate) user_code: Option<String>,
+    /// A link that holds the code too, if there is one.
+    #[uniffi(default = None)]
+    pub(crate) url_with_code: Option<String>,
+    /// How long the person has.
+    pub(crate) expires_in_secs: i64,
+}
+
 /// A reply's `X-RateLimit-*` headers.
 #[derive(Deserialize, uniffi::Record)]
 pub(crate) struct Quota {
@@ -202,6 +324,25 @@ pub(crate) struct AuthMdIntrospection {
     pub(crate) scopes: Vec<String>,
     #[uniffi(default = None)]
     pub(crate) expires_at: Option<String>,
+}
+
+/// What an agent keeps of its registration, to go on with it in a later run.
+#[derive(Deserialize, uniffi::Record)]
+pub(crate) struct AuthMdOpenRegistration {
+    /// The only server that its secrets are sent to.
+    pub(crate) issuer: String,
+    /// The service that its tokens are for.
+    #[uniffi(default = None)]
+    pub(crate) resource: Option<String>,
+    /// The service's name for it.
+    #[uniffi(default = None)]
+    pub(crate) registration_id: Option<String>,
+    /// What access tokens are had for.
+    #[uniffi(default = None)]
+    pub(crate) identity_assertion: Option<Arc<Secret>>,
+    /// What a person's claim is begun with.
+    #[uniffi(default = None)]
+    pub(crate) claim_token: Option<Arc<Secret>>,
 }
 
 /// A sign-up that has begun. An app that needs an email first gives no credential yet.

@@ -130,6 +130,11 @@ impl Error {
         Self { kind, message, status: Some(status), upstream_code, retry_after_secs }
     }
 
+    /// Whether the same call might succeed later.
+    pub(crate) fn is_passing(&self) -> bool {
+        matches!(self.kind, ErrorKind::Unavailable | ErrorKind::RateLimited)
+    }
+
     pub(crate) fn with_status(self, status: u16) -> Self {
         Self { status: Some(status), ..self }
     }

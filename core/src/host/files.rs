@@ -1,8 +1,9 @@
 //! Reading and writing the few files that Doorward keeps.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{DirBuilder, File, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
@@ -12,6 +13,7 @@ use crate::text::encoding::decode_text;
 
 /// Room for a config with tens of thousands of API keys, while a wrong path, such as a device, still fails quickly.
 const MAX_FILE_BYTES: u64 = 8 << 20;
+const LOCK_RETRY: Duration = Duration::from_millis(10);
 
 pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, Error> {
     // Keys fit the first allocation, so no unwiped copy is left behind by growth.
@@ -41,6 +43,35 @@ pub(crate) fn replace(path: &Path, text: &str) -> Result<(), Error> {
 
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<(), Error> {
     std::fs::rename(from, to).and_then(|()| sync_folder(folder_of(to))).map_err(|cause| Error::io("write", to, cause))
+}
+
+/// Keeps every other process that asks away from `path`, until the result is dropped or this process dies.
+pub(crate) fn lock_beside(path: &Path, patience: Duration) -> Result<Locked, Error> {
+    // The file itself is replaced by each save, so the lock is on one that stays.
+    let mut name = expand_home(path).into_os_string();
+    name.push(".lock");
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let opened = create_folder(folder_of(name.as_ref())).and_then(|()| options.create(true).append(true).open(&name));
+    let (file, deadline) = (opened.map_err(|cause| Error::io("lock", path, cause))?, Instant::now() + patience);
+    loop {
+        match file.try_lock() {
+            Ok(()) => return Ok(Locked(file)),
+            Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(LOCK_RETRY),
+            Err(TryLockError::WouldBlock) => return Err(Error::io("lock", path, "another process keeps it locked")),
+            Err(TryLockError::Error(cause)) => return Err(Error::io("lock", path, cause)),
+        }
+    }
+}
+
+pub(crate) struct Locked(File);
+
+impl Drop for Locked {
+    /// Closing is not enough, since a child that was forked meanwhile has the file open too.
+    fn drop(&mut self) {
+        drop(self.0.unlock());
+    }
 }
 
 /// Resolves a leading `~`, which no shell has expanded when a path comes from code.

@@ -15,7 +15,6 @@ use crate::net::access::Stop;
 use crate::request::called_url::CalledUrl;
 use crate::request::context::Context;
 use crate::request::spelling::{Fate, unknown_url};
-use crate::signing::Headers;
 use crate::store::{self, SingleUse};
 use crate::text::encoding::{base64url, quoted};
 use crate::text::json;
@@ -141,11 +140,6 @@ pub(crate) fn sign(
     }
     let header = json!({ "typ": TYPE, "jwk": key.public_key().to_jwk() });
     token::sign(key, key.public_key().key_type().algorithm(), header, &claims)
-}
-
-pub(crate) fn headers(key: &dyn SigningKey, method: &str, url: &str, access_token: &str) -> Result<Headers, Error> {
-    let proof = sign(key, method, url, Some(access_token), None)?;
-    Ok(vec![("Authorization".into(), format!("DPoP {access_token}")), ("DPoP".into(), proof)])
 }
 
 pub(crate) fn key_of(proof: &Token<'_>) -> Result<PublicKey, AuthError> {

@@ -1,5 +1,6 @@
 //! An issuer's metadata, under OpenID Connect Discovery or RFC 8414.
 
+use serde_json::Value;
 use url::Url;
 
 use crate::errors::error::Error;
@@ -31,32 +32,69 @@ impl Metadata {
         Ok(Self { issuer: issuer.to_owned(), places, service: service.clone() })
     }
 
-    /// Fetches the URL that the issuer gives as `member`, such as `jwks_uri`, from the first document that has it.
+    /// Fetches the URL that the issuer gives as `member`, such as `jwks_uri`, with no second attempt.
     pub(crate) fn endpoint(&self, member: &str) -> Result<String, Error> {
+        self.find(member, Service::once)?.url(member)
+    }
+
+    /// The first document that is this issuer's and has `member`.
+    pub(crate) fn find(
+        &self,
+        member: &str,
+        send: fn(&Service, &Call) -> Result<Reply, Error>,
+    ) -> Result<Published, Error> {
         let mut problem = None;
         for place in &self.places {
-            let reply = self.service.once(&Call::get(place))?;
+            let reply = send(&self.service, &Call::get(place))?;
             match reply.status() {
-                200 if reply.json["issuer"].is_string() => match self.read(&reply, member, place) {
-                    Ok(url) => return Ok(url),
-                    Err(error) => problem = problem.or(Some(error)),
-                },
+                200 if reply.json["issuer"].is_string() => {
+                    let published = Published { reply, place: place.clone(), service: self.service.clone() };
+                    match published.check(&self.issuer, member) {
+                        Ok(()) => return Ok(published),
+                        Err(error) => problem = problem.or(Some(error)),
+                    }
+                }
                 408 | 429 | 500.. => return Err(reply.refusal()),
                 _ => {}
             }
         }
-        Err(problem
-            .unwrap_or_else(|| Error::unavailable(format!("no metadata was found at {}", self.places.join(" or ")))))
+        let absent = || Error::unavailable(format!("no metadata was found at {}", self.places.join(" or ")));
+        Err(problem.unwrap_or_else(absent))
+    }
+}
+
+/// An issuer's metadata.
+pub(crate) struct Published {
+    reply: Reply,
+    place: String,
+    service: Service,
+}
+
+impl Published {
+    pub(crate) fn get(&self, member: &str) -> &Value {
+        &self.reply.json[member]
     }
 
-    fn read(&self, reply: &Reply, member: &str, place: &str) -> Result<String, Error> {
-        // RFC 8414 section 3.3.
-        let issuer = reply.json["issuer"].as_str().unwrap_or_default();
-        if issuer != self.issuer {
-            return Err(reply.nonsense(&format!("its metadata is for the issuer {}", quoted(issuer))));
-        }
-        let named =
-            reply.json[member].as_str().ok_or_else(|| reply.nonsense(&format!("its metadata has no {member}")))?;
-        self.service.config().linked_url(named, place).map_err(|error| reply.nonsense(&format!("{member}: {error}")))
+    pub(crate) fn url(&self, member: &str) -> Result<String, Error> {
+        self.linked(member, self.get(member))
+    }
+
+    /// A URL from anywhere in the document, checked as one that may be called.
+    pub(crate) fn linked(&self, name: &str, url: &Value) -> Result<String, Error> {
+        let url = url.as_str().ok_or_else(|| self.reply.nonsense(&format!("its metadata has no {name}")))?;
+        self.service
+            .config()
+            .linked_url(url, &self.place)
+            .map_err(|error| self.reply.nonsense(&format!("{name}: {error}")))
+    }
+
+    /// RFC 8414 section 3.3.
+    fn check(&self, issuer: &str, member: &str) -> Result<(), Error> {
+        let problem = match self.get("issuer").as_str().unwrap_or_default() {
+            named if named != issuer => format!("its metadata is for the issuer {}", quoted(named)),
+            _ if self.get(member).is_null() => format!("its metadata has no {member}"),
+            _ => return Ok(()),
+        };
+        Err(self.reply.nonsense(&problem))
     }
 }

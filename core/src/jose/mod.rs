@@ -6,4 +6,5 @@ pub(crate) mod dpop;
 pub(crate) mod key_set;
 pub(crate) mod key_source;
 pub(crate) mod metadata;
+pub(crate) mod prover;
 pub(crate) mod token;

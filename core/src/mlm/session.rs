@@ -8,6 +8,7 @@ use super::client::Client;
 use crate::errors::error::{Error, ErrorKind};
 use crate::host::clock::millis;
 use crate::net::renewing::{Lease, Renewing};
+use crate::signing::response::{Response, Retry};
 use crate::signing::{Headers, RequestSigner, StaticCredential};
 
 /// The platform publishes no lifetime, so a reply without one is given a short one.
@@ -46,6 +47,14 @@ impl Session {
 impl RequestSigner for Session {
     fn headers(&self, method: &str, url: &str, body: &[u8]) -> Result<Headers, Error> {
         StaticCredential::bearer(&self.tokens()?.access_token)?.headers(method, url, body)
+    }
+
+    /// The vendor's own snippet sends no challenge, so any 401 counts.
+    fn observe(&self, response: &Response) -> Option<Retry> {
+        (response.status == 401 && self.tokens.held().is_some_and(|held| held.refresh_token.is_some())).then(|| {
+            self.tokens.expire(|held| response.carried(held.access_token.expose()));
+            Retry::Renewal
+        })
     }
 }
 

@@ -48,3 +48,10 @@ impl Default for HttpConfig {
         }
     }
 }
+
+impl HttpConfig {
+    /// How long another process may need to renew a token: for the metadata, a nonce, and the token itself.
+    pub(crate) fn longest_renewal(&self) -> std::time::Duration {
+        std::time::Duration::try_from_secs_f64(self.timeout_secs * 4.0).unwrap_or_default()
+    }
+}

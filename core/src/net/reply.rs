@@ -87,13 +87,24 @@ impl Reply {
             (1..=64).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
         };
         let places = [&self.json["code"], &self.json["error"]["code"], &self.json["error"]];
-        places.into_iter().filter_map(Value::as_str).find(is_code).map(|code| self.scrub(code))
+        places
+            .into_iter()
+            .filter_map(Value::as_str)
+            .find(is_code)
+            .filter(|code| !self.quotes_secret(code))
+            .map(str::to_owned)
     }
 
     pub(crate) fn refusal(&self) -> Error {
         let (service, status, body) = (self.service, self.status(), &self.json);
-        let places =
-            [&body["error"], &body["error"]["message"], &body["message"], &body["hint"], &body["details"]["message"]];
+        let places = [
+            &body["error"],
+            &body["error"]["message"],
+            &body["error_description"],
+            &body["message"],
+            &body["hint"],
+            &body["details"]["message"],
+        ];
         let said: Vec<_> = places.into_iter().filter_map(Value::as_str).map(|text| self.scrub(text)).collect();
         let message = match status {
             300..=399 => format!("{service} answered {status}, and redirects are not followed; check its base URL"),
@@ -101,6 +112,14 @@ impl Reply {
             _ => format!("{service} answered {status}: {}", said.join(": ")),
         };
         Error::refusal(status, message, self.code(), self.retry_after_secs())
+    }
+
+    /// A secret of a few letters would be found in every code by chance.
+    fn quotes_secret(&self, code: &str) -> bool {
+        self.secrets
+            .iter()
+            .map(Secret::expose)
+            .any(|secret| code == secret || (secret.len() > 7 && code.contains(secret)))
     }
 
     /// The service's text, made fit for one line of a log.

@@ -81,12 +81,18 @@ impl Service {
 
     /// Repeats the call while that is safe and the wait fits the timeout.
     pub(crate) fn send(&self, call: &Call) -> Result<Reply, Error> {
-        call.check()?;
+        self.send_each(|| Ok(call.clone()))
+    }
+
+    /// Like [`send`](Self::send), for a call that holds something that works once, and so is made anew each time.
+    pub(crate) fn send_each(&self, make: impl Fn() -> Result<Call, Error>) -> Result<Reply, Error> {
         let deadline = Instant::now() + self.http.timeout;
         let left = || deadline.saturating_duration_since(Instant::now());
         let mut repeats = 0;
         loop {
-            let outcome = self.attempt(call, left());
+            let call = make()?;
+            call.check()?;
+            let outcome = self.attempt(&call, left());
             let wait = call.wait_before_repeat(&outcome, repeats).filter(|_| repeats < self.http.config.retries);
             match wait.filter(|wait| *wait < left()) {
                 Some(wait) => std::thread::sleep(wait),
@@ -128,6 +134,7 @@ impl Service {
 }
 
 /// A request that is yet to be sent.
+#[derive(Clone)]
 pub(crate) struct Call {
     method: String,
     url: String,

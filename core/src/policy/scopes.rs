@@ -55,6 +55,6 @@ impl ScopesConfig {
 }
 
 /// RFC 6749 section 3.3.
-fn is_scope_token(scope: &str) -> bool {
+pub(crate) fn is_scope_token(scope: &str) -> bool {
     !scope.is_empty() && scope.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
 }

@@ -1,8 +1,11 @@
 //! Alien AgentID: a token that carries its own Ed25519 key, and proofs of the person who owns the agent.
 
 mod binding;
+mod login;
 mod owner;
+mod session;
 mod signer;
+mod sso;
 mod storage;
 pub(crate) mod token;
 pub(crate) mod verify;
@@ -10,6 +13,7 @@ pub(crate) mod verify;
 use serde::Deserialize;
 use serde_json::Value;
 
+pub use login::{LoginConfig, login};
 pub use signer::{Form, OwnerSession, Signer};
 pub use token::{TokenDetails, check_token};
 

@@ -1,19 +1,22 @@
 //! Signing as an AgentID agent.
 
 use std::fmt;
+use std::sync::Arc;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::session::Session;
 use super::{PROOF_HEADER, WORD, binding};
 use crate::crypto::algorithm::{Algorithm, KeyType};
 use crate::crypto::private_key::PrivateKey;
 use crate::crypto::random_hex;
 use crate::errors::error::Error;
 use crate::host::clock::{Clock, SystemClock};
-use crate::jose::dpop;
+use crate::jose::prover::Prover;
 use crate::jose::token::unverified_claims;
 use crate::secret::Secret;
+use crate::signing::response::{Response, Retry};
 use crate::signing::{Headers, RequestSigner};
 use crate::text::encoding::{base64url, header_value};
 use crate::text::json;
@@ -52,6 +55,9 @@ pub struct Signer {
     key: PrivateKey,
     owner: Option<String>,
     evidence: Evidence,
+    prover: Prover,
+    /// For an agent whose owner's tokens are in a folder, and may change there.
+    pub(super) session: Option<Arc<Session>>,
 }
 
 #[derive(Clone)]
@@ -66,7 +72,13 @@ impl Signer {
     /// An agent with no owner.
     pub fn new(key: PrivateKey) -> Result<Self, Error> {
         key.key_type().require(KeyType::Ed25519, "AgentID")?;
-        Ok(Self { key, owner: None, evidence: Evidence::None })
+        Ok(Self {
+            prover: Prover::new(Arc::new(key.clone())),
+            key,
+            owner: None,
+            evidence: Evidence::None,
+            session: None,
+        })
     }
 
     /// A new agent with no owner.
@@ -96,6 +108,9 @@ impl Signer {
 
     /// A new token, to follow `AgentID ` in `Authorization`.
     pub fn token(&self) -> Result<String, Error> {
+        if let (Some(session), Evidence::Embedded { .. }) = (&self.session, &self.evidence) {
+            return session.current(self)?.token();
+        }
         let mut token = json!({
             "v": 1,
             "fingerprint": self.fingerprint(),
@@ -151,20 +166,34 @@ impl Signer {
                 Evidence::AccessToken(access_token)
             }
         };
-        Ok(Self { key: self.key.clone(), owner, evidence })
+        Ok(Self { key: self.key.clone(), owner, evidence, prover: self.prover.clone(), session: None })
+    }
+
+    pub(super) fn access_token(&self) -> Option<&Secret> {
+        match &self.evidence {
+            Evidence::AccessToken(token) => Some(token),
+            _ => None,
+        }
     }
 }
 
 impl RequestSigner for Signer {
     fn headers(&self, method: &str, url: &str, _: &[u8]) -> Result<Headers, Error> {
-        if let Evidence::AccessToken(access_token) = &self.evidence {
-            return dpop::headers(&self.key, method, url, access_token.expose());
+        if let Some(session) = &self.session {
+            return session.current(self)?.headers(method, url, &[]);
+        }
+        if let Some(access_token) = self.access_token() {
+            return self.prover.headers(method, url, access_token.expose());
         }
         let mut headers = vec![("Authorization".into(), format!("{WORD} {}", self.token()?))];
         if let Evidence::Bundle(bundle) = &self.evidence {
             headers.push((PROOF_HEADER.into(), bundle.expose().into()));
         }
         Ok(headers)
+    }
+
+    fn observe(&self, response: &Response) -> Option<Retry> {
+        self.prover.observe(response).or_else(|| self.session.as_ref()?.observe(response))
     }
 }
 

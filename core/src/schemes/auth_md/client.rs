@@ -5,6 +5,7 @@ use std::fmt;
 use serde_json::{Map, Value, json};
 
 use super::SERVICE;
+use super::discovery::Found;
 use super::endpoints::Endpoints;
 use super::replies::{Account, Registration};
 use crate::errors::error::Error;
@@ -30,13 +31,17 @@ impl Client {
     /// Reads the metadata of an app's base URL, or follows the 401 of any URL of a service.
     pub fn discover(url: &str, http: &HttpConfig) -> Result<Self, Error> {
         let service = Service::new(SERVICE, http)?;
-        Ok(Self { endpoints: Endpoints::discover(&service, url)?, service })
+        Self::at(service.clone(), &Found::at(&service, url)?)
     }
 
     /// Follows the `resource_metadata` in the `WWW-Authenticate` header that `url` answered with.
     pub fn from_challenge(url: &str, www_authenticate: &str, http: &HttpConfig) -> Result<Self, Error> {
         let service = Service::new(SERVICE, http)?;
-        Ok(Self { endpoints: Endpoints::from_challenge(&service, url, www_authenticate)?, service })
+        Self::at(service.clone(), &Found::from_challenge(&service, url, www_authenticate)?)
+    }
+
+    pub(super) fn at(service: Service, found: &Found) -> Result<Self, Error> {
+        Ok(Self { endpoints: Endpoints::read(&service, found)?, service })
     }
 
     /// Where each step goes.

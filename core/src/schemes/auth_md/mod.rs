@@ -1,8 +1,10 @@
-//! auth.md as NoForm speaks it: agents sign their people up, and a backend asks what a credential is worth.
+//! auth.md: agents sign their people up, and a backend asks what a credential is worth.
 
 mod client;
+mod discovery;
 pub(crate) mod endpoints;
 mod introspector;
+pub(crate) mod open;
 pub(crate) mod replies;
 pub(crate) mod verify;
 mod webhook;
@@ -10,8 +12,10 @@ mod webhook;
 use serde::Deserialize;
 
 pub use client::Client;
+pub use discovery::{Dialect, discover};
 pub use endpoints::Endpoints;
 pub use introspector::{Introspector, IntrospectorConfig};
+pub use open::{OpenAgent, OpenRegistration};
 pub use replies::*;
 pub use webhook::{WEBHOOK_HEADER, sign_webhook, verify_webhook};
 

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::endpoints::{Endpoints, SERVER_METADATA};
+use super::discovery::SERVER_METADATA;
+use super::endpoints::Endpoints;
 use super::introspector::{self, Introspector};
 use super::{Config, NAME, SERVICE};
 use crate::crypto::sha256;

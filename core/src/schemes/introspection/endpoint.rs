@@ -2,12 +2,9 @@
 
 use std::sync::Arc;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use serde_json::Value;
-use url::form_urlencoded::byte_serialize;
 
-use super::{AuthMethod, Config, NAME};
+use super::{Config, NAME};
 use crate::crypto::sha256;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
@@ -18,8 +15,8 @@ use crate::jose::metadata::Metadata;
 use crate::net::access::{Access, Stop};
 use crate::net::cache::{Cached, Fetched, RemoteCache};
 use crate::net::reply::Reply;
-use crate::net::service::{Call, Http, Service};
-use crate::secret::Secret;
+use crate::net::service::{Http, Service};
+use crate::oauth::endpoint::{Credential, Form};
 use crate::text::encoding::base64url;
 
 const SERVICE: &str = "the token's issuer";
@@ -72,8 +69,8 @@ impl Endpoint {
     }
 
     fn ask(&self, token: &str, access: &Access) -> Result<Fetched<Active>, AuthError> {
-        let call = self.call(&self.url(access)?, token);
-        let claims = active_claims(self.service.once(&call).map_err(|cause| AuthError::outage(SERVICE, &cause))?)?;
+        let reply = self.request(&self.url(access)?, token).map_err(|cause| AuthError::outage(SERVICE, &cause))?;
+        let claims = active_claims(reply)?;
         let left_ms = claims.time_ms("exp")?.unwrap_or(i64::MAX).saturating_sub(access.now_ms);
         let fresh_ms = millis(self.config.cache_ttl_secs).min(left_ms);
         Ok(Fetched { value: self.judge(claims, access.now_ms)?, fresh_ms, stale_ms: 0 })
@@ -91,22 +88,10 @@ impl Endpoint {
         Ok(found.get("", access, fetch).map_err(Stop::into_error)?.value.clone())
     }
 
-    fn call(&self, url: &str, token: &str) -> Call {
-        let (id, secret) = (self.config.client_id.as_str(), &self.config.client_secret);
-        let question = [("token", token), ("token_type_hint", "access_token")];
-        let call = match self.config.auth_method {
-            AuthMethod::ClientSecretPost => {
-                Call::form(url, &[question, [("client_id", id), ("client_secret", secret.expose())]].concat())
-            }
-            AuthMethod::ClientSecretBasic => {
-                let pair = [id, secret.expose()].map(|part| byte_serialize(part.as_bytes()).collect::<String>());
-                let encoded = Secret::from(STANDARD.encode(pair.join(":")));
-                Call::form(url, &question)
-                    .header("Authorization", &format!("Basic {}", encoded.expose()))
-                    .hiding(&encoded)
-            }
-        };
-        call.hiding(secret).hiding(&token.into())
+    fn request(&self, url: &str, token: &str) -> Result<Reply, Error> {
+        let Config { client_id, client_secret, auth_method, .. } = &self.config;
+        let form = Form::default().with_secret("token", &token.into()).with("token_type_hint", "access_token");
+        self.service.once(&Credential::Secret(client_secret.clone(), *auth_method).call(client_id, url, form)?)
     }
 
     fn judge(&self, claims: Claims, now_ms: i64) -> Result<Active, AuthError> {

@@ -6,10 +6,11 @@ pub(crate) mod verify;
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::Value;
 
 use crate::jose::access_token::ClaimRules;
+pub use crate::oauth::config::AuthMethod;
 use crate::secret::Secret;
 
 pub(crate) const NAME: &str = "introspection";
@@ -96,16 +97,4 @@ impl Config {
             claims_contain: &self.claims_contain,
         }
     }
-}
-
-/// How a client proves itself with its secret (RFC 6749 section 2.3.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum AuthMethod {
-    /// In `Authorization: Basic`.
-    ClientSecretBasic,
-    /// In the form.
-    ClientSecretPost,
 }

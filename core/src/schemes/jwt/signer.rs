@@ -13,8 +13,10 @@ use crate::crypto::signing_key::SigningKey;
 use crate::errors::error::Error;
 use crate::host::clock::{Clock, SystemClock};
 use crate::jose::key_set::KeySet;
+use crate::jose::prover::Prover;
 use crate::jose::{dpop, token};
 use crate::secret::Secret;
+use crate::signing::response::{Response, Retry};
 use crate::signing::{Headers, RequestSigner};
 use crate::text::encoding::header_value;
 
@@ -102,7 +104,7 @@ impl fmt::Debug for Signer {
 /// Makes DPoP proofs (RFC 9449), and sends an access token with them.
 #[derive(Clone)]
 pub struct DpopSigner {
-    key: Arc<dyn SigningKey>,
+    prover: Prover,
     access_token: Option<Secret>,
 }
 
@@ -110,26 +112,30 @@ impl DpopSigner {
     /// Without an access token it makes only the proofs that a token endpoint asks for.
     pub fn new(key: impl SigningKey + 'static, access_token: Option<Secret>) -> Result<Self, Error> {
         access_token.iter().try_for_each(|token| header_value("access_token", token.expose()))?;
-        Ok(Self { key: Arc::new(key), access_token })
+        Ok(Self { prover: Prover::new(Arc::new(key)), access_token })
     }
 
     /// What an issuer writes in `cnf.jkt` to bind a token to this key.
     pub fn thumbprint(&self) -> String {
-        self.key.public_key().thumbprint()
+        self.prover.key.public_key().thumbprint()
     }
 
     /// The value of one request's `DPoP` header. `nonce` is the server's `DPoP-Nonce`, if it sent one.
     pub fn proof(&self, method: &str, url: &str, nonce: Option<&str>) -> Result<String, Error> {
-        dpop::sign(&*self.key, method, url, self.access_token.as_ref().map(Secret::expose), nonce)
+        dpop::sign(&*self.prover.key, method, url, self.access_token.as_ref().map(Secret::expose), nonce)
     }
 }
 
 impl RequestSigner for DpopSigner {
     fn headers(&self, method: &str, url: &str, _: &[u8]) -> Result<Headers, Error> {
         match &self.access_token {
-            Some(token) => dpop::headers(&*self.key, method, url, token.expose()),
-            None => Ok(vec![("DPoP".into(), self.proof(method, url, None)?)]),
+            Some(token) => self.prover.headers(method, url, token.expose()),
+            None => Ok(vec![("DPoP".into(), self.prover.proof(method, url, None)?)]),
         }
+    }
+
+    fn observe(&self, response: &Response) -> Option<Retry> {
+        self.prover.observe(response)
     }
 }
 

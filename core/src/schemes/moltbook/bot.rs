@@ -15,6 +15,7 @@ use crate::net::quota::Quota;
 use crate::net::renewing::{Lease, Renewing};
 use crate::net::service::{Call, Service};
 use crate::secret::Secret;
+use crate::signing::response::{Response, Retry};
 use crate::signing::{Headers, RequestSigner};
 use crate::text::encoding::header_value;
 
@@ -81,6 +82,14 @@ impl Bot {
 impl RequestSigner for Bot {
     fn headers(&self, _: &str, _: &str, _: &[u8]) -> Result<Headers, Error> {
         Ok(vec![(HEADER.into(), self.identity_token()?.identity_token.expose().into())])
+    }
+
+    /// The vendor's own snippet sends no challenge, so any 401 counts.
+    fn observe(&self, response: &Response) -> Option<Retry> {
+        (response.status == 401).then(|| {
+            self.token.expire(|held| response.carried(held.identity_token.expose()));
+            Retry::Renewal
+        })
     }
 }
 

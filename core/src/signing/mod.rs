@@ -1,7 +1,10 @@
 //! The agent's side: anything that can put a credential on a request.
 
+pub(crate) mod response;
+
 use std::fmt;
 
+use self::response::{Response, Retry};
 use crate::errors::error::Error;
 use crate::secret::Secret;
 use crate::text::encoding::header_value;
@@ -17,6 +20,11 @@ pub trait RequestSigner: Send + Sync {
     /// Whether the headers depend on the body, so that a streamed one has to be read first.
     fn signs_body(&self) -> bool {
         false
+    }
+
+    /// Shows it the response to an attempt, so that it can learn a nonce, or give up a token. It never waits.
+    fn observe(&self, _response: &Response) -> Option<Retry> {
+        None
     }
 }
 

@@ -1,0 +1,145 @@
+//! The owner's session in a state folder, kept fresh. The vendor's tool may be renewing it too.
+
+use std::sync::Mutex;
+
+use serde_json::Value;
+
+use super::signer::{Form, Signer};
+use super::sso::{SsoClient, untrusted};
+use super::storage::{Folder, Revision};
+use crate::errors::error::{Error, ErrorKind};
+use crate::host::clock::{Clock, SystemClock};
+use crate::host::process::lock;
+use crate::net::HttpConfig;
+use crate::net::renewing::{Lease, Renewing};
+use crate::oauth::endpoint::Form as Fields;
+use crate::oauth::token::{is_invalid_grant, left_ms};
+use crate::secret::Secret;
+use crate::signing::response::{Response, Retry};
+
+/// The vendor's tool renews a token that has less than this left.
+const MARGIN_MS: i64 = 60_000;
+/// How soon a session that could not be renewed is tried again, while its token still serves.
+const PAUSE_MS: i64 = 5000;
+
+pub(super) struct Session {
+    folder: Folder,
+    form: Form,
+    http: HttpConfig,
+    current: Renewing<Signer>,
+    /// The revision of the file that `current` was made from.
+    read: Mutex<Revision>,
+    /// The last response that refused an access token.
+    rejection: Mutex<Option<Response>>,
+    /// A refresh token that the SSO refused, which is not sent again.
+    refused: Mutex<Option<(Secret, Error)>>,
+}
+
+impl Session {
+    pub(super) fn new(folder: Folder, form: Form, http: HttpConfig) -> Self {
+        Self {
+            folder,
+            form,
+            http,
+            current: Renewing::new(None),
+            read: Mutex::default(),
+            rejection: Mutex::default(),
+            refused: Mutex::default(),
+        }
+    }
+
+    /// The agent with the session's newest tokens.
+    pub(super) fn current(&self, agent: &Signer) -> Result<Signer, Error> {
+        if self.folder.revision() != *lock(&self.read) {
+            self.current.expire(|_| true);
+        }
+        self.current.get(|_| self.renew(agent))
+    }
+
+    pub(super) fn observe(&self, response: &Response) -> Option<Retry> {
+        if self.form != Form::Dpop || !response.is_refusal(401, "invalid_token") {
+            return None;
+        }
+        *lock(&self.rejection) = Some(response.clone());
+        self.current.expire(|agent| agent.access_token().is_some_and(|token| response.carried(token.expose())));
+        Some(Retry::Renewal)
+    }
+
+    fn renew(&self, agent: &Signer) -> Result<Lease<Signer>, Error> {
+        let mut session = self.read_session()?;
+        let mut outcome = Ok(());
+        if self.is_due(&session) {
+            outcome = self.folder.lock_session(&self.http).and_then(|_locked| {
+                // Another process may have renewed it while this one waited for the lock.
+                session = self.read_session()?;
+                if self.is_due(&session) { self.refresh(agent, &mut session) } else { Ok(()) }
+            });
+        }
+        let lease = Lease::new(self.folder.with_session(agent, &session, self.form)?, self.left_ms(&session));
+        let Err(error) = outcome else { return Ok(lease) };
+        // In the other forms the agent's own token still admits it, with an owner who is then only claimed.
+        if self.form == Form::Dpop && self.left_ms(&session) <= 0 {
+            return Err(error);
+        }
+        log::warn!("the owner's session was not renewed: {error}");
+        let renew_ms = SystemClock.now_ms() + PAUSE_MS;
+        Ok(Lease { renew_ms: if self.form == Form::Dpop { renew_ms.min(lease.expires_ms) } else { renew_ms }, ..lease })
+    }
+
+    fn read_session(&self) -> Result<Value, Error> {
+        *lock(&self.read) = self.folder.revision();
+        self.folder.session()
+    }
+
+    fn left_ms(&self, session: &Value) -> i64 {
+        let token = session[if self.form == Form::Dpop { "accessToken" } else { "idToken" }].as_str();
+        token.and_then(|token| left_ms(&token.into())).unwrap_or(i64::MAX)
+    }
+
+    fn is_due(&self, session: &Value) -> bool {
+        let token = session["accessToken"].as_str().unwrap_or_default();
+        self.left_ms(session) <= MARGIN_MS
+            || lock(&self.rejection).as_ref().is_some_and(|response| response.carried(token))
+    }
+
+    fn refresh(&self, agent: &Signer, session: &mut Value) -> Result<(), Error> {
+        let ended =
+            || Error::new(ErrorKind::Unauthorized, "the session has no refresh token; the owner must sign in again");
+        let [Some(url), Some(provider), Some(token)] =
+            ["ssoBaseUrl", "providerAddress", "refreshToken"].map(|name| session[name].as_str())
+        else {
+            return Err(ended());
+        };
+        if let Some((_, error)) = lock(&self.refused).as_ref().filter(|(refused, _)| refused.expose() == token) {
+            return Err(error.clone());
+        }
+        let (sso, token) = (SsoClient::new(url, provider, agent.key(), &self.http)?, Secret::from(token));
+        let granted = sso
+            .request_tokens(&Fields::grant("refresh_token").with_secret("refresh_token", &token))
+            .map_err(|error| {
+                if !is_invalid_grant(&error) && !matches!(error.status(), Some(401 | 403)) {
+                    return error;
+                }
+                lock(&self.refused).insert((token, error.within("the owner must sign in again"))).1.clone()
+            })?;
+
+        // The new refresh token is kept whatever is wrong with the rest, since the old one is spent.
+        if let Some(token) = &granted.refresh_token {
+            session["refreshToken"] = token.expose().into();
+        }
+        let checked = sso.check(&granted, None).and_then(|owner| match owner {
+            Some(owner) if session["ownerSessionSub"] != owner => Err(untrusted("they are another owner's")),
+            _ => Ok(()),
+        });
+        if checked.is_ok() {
+            session["accessToken"] = granted.access_token.expose().into();
+            session["refreshedAt"] = SystemClock.now_ms().into();
+            if let Some(token) = &granted.id_token {
+                session["idToken"] = token.expose().into();
+            }
+        }
+        self.folder.write_session(session)?;
+        *lock(&self.read) = self.folder.revision();
+        checked
+    }
+}
