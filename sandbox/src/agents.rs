@@ -5,12 +5,12 @@ use std::sync::Arc;
 use doorward::agent_id::{Form, OwnerSession};
 use doorward::jwt::DpopSigner;
 use doorward::{Error, KeyType, PrivateKey, RequestSigner, StaticCredential, agent_id, mlauth};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use crate::options::AgentOptions;
 use crate::services::issuer::AUDIENCE;
 use crate::services::moltbook;
-use crate::support::bad_input;
+use crate::support::{bad_input, object};
 use crate::world::World;
 
 const KINDS: &str =
@@ -68,8 +68,4 @@ fn owned_agent(world: &World, options: &AgentOptions, form: Form) -> Result<agen
         access_token: Some(world.sso.mint(claims, Some("at+jwt"))?.into()),
     };
     agent.with_owner(&session, form)
-}
-
-fn object(value: Value) -> Map<String, Value> {
-    serde_json::from_value(value).unwrap_or_default()
 }

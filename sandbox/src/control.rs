@@ -6,12 +6,12 @@ use serde_json::{Map, Value, json};
 
 use crate::agents;
 use crate::exchange::Incoming;
-use crate::services::issuer::AUDIENCE;
+use crate::services::issuer::{AUDIENCE, CLIENT_SECRET};
 use crate::services::{auth_md, mlm, moltbook};
 use crate::support::bad_input;
 use crate::world::{SERVICES, World};
 
-const ACTIONS: &str = "config, keys, calls, inbox, headers, fail, token, rotate, moltbook_bot, moltbook_status, auth_md_app, reset_limits";
+const ACTIONS: &str = "config, keys, calls, inbox, headers, fail, token, token_lifetime, approve, rotate, moltbook_bot, moltbook_status, auth_md_app, reset_limits";
 
 pub(crate) fn act(world: &mut World, action: &str, request: &Incoming) -> Result<Value, Error> {
     let arguments = &request.json;
@@ -23,6 +23,7 @@ pub(crate) fn act(world: &mut World, action: &str, request: &Incoming) -> Result
             "moltbook_app_key": moltbook::APP_KEY,
             "auth_md_api_key": auth_md::API_KEY,
             "webhook_secret": auth_md::WEBHOOK_SECRET,
+            "client_secret": CLIENT_SECRET,
             "mlm_live_key": mlm::LIVE_KEY,
             "mlm_sandbox_key": mlm::SANDBOX_KEY,
             "mlm_tenant_id": mlm::TENANT_ID,
@@ -53,6 +54,22 @@ pub(crate) fn act(world: &mut World, action: &str, request: &Incoming) -> Result
             claims.entry("aud").or_insert(AUDIENCE.into());
             let issuer = world.issuer(request.text("issuer").unwrap_or("oidc")).ok_or_else(no_issuer)?;
             json!({ "token": issuer.mint(claims, request.text("typ"))? })
+        }
+        "token_lifetime" => {
+            let secs = from_value::<u32>(&arguments["secs"], "secs", Spelling::Snake)?.into();
+            (world.oidc_grants.lifetime_secs, world.sso_grants.lifetime_secs, world.auth_md_open.lifetime_secs) =
+                (secs, secs, secs);
+            json!({})
+        }
+        "approve" => {
+            let (code, subject, approves) = (text("code")?, request.text("subject"), arguments["refuse"] != true);
+            let mut grants = [&mut world.oidc_grants, &mut world.sso_grants].into_iter();
+            let was_waiting = grants.any(|grants| grants.answer(code, subject, approves))
+                || (approves && world.auth_md_open.approve(code));
+            if !was_waiting {
+                return Err(bad_input("no sign-in is waiting under that code"));
+            }
+            json!({})
         }
         "rotate" => {
             let key_type = request.text("key_type").map_or(Ok(KeyType::P256), str::parse)?;

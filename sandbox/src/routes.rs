@@ -41,6 +41,7 @@ fn service_at(path: &str) -> Option<&'static str> {
         ("/api/v1/", "mlm"),
         ("/api/", "mlauth"),
         ("/a/", "auth_md"),
+        ("/open/", "auth_md_open"),
         ("/oidc/", "oidc"),
         ("/platform/", "platform"),
         ("/sso/", "sso"),

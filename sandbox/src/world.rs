@@ -8,11 +8,13 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::exchange::{Answer, Incoming, Outgoing};
+use crate::services::auth_md_open::OpenService;
+use crate::services::grants::Grants;
 use crate::services::issuer::{self, AUDIENCE, Issuer};
-use crate::services::{auth_md, mlauth, mlm, moltbook};
+use crate::services::{auth_md, mlauth, mlm, moltbook, sso};
 
-pub(crate) const SERVICES: [&str; 8] =
-    ["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "mlm", "web_bot_auth"];
+pub(crate) const SERVICES: [&str; 9] =
+    ["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "auth_md_open", "mlm", "web_bot_auth"];
 
 pub(crate) struct World {
     pub(crate) url: String,
@@ -23,6 +25,9 @@ pub(crate) struct World {
     pub(crate) platform: Issuer,
     /// Vouches for the owners of AgentID agents.
     pub(crate) sso: Issuer,
+    pub(crate) oidc_grants: Grants,
+    pub(crate) sso_grants: Grants,
+    pub(crate) auth_md_open: OpenService,
     pub(crate) moltbook: moltbook::Moltbook,
     pub(crate) auth_md: auth_md::App,
     pub(crate) mlm: mlm::Tenant,
@@ -46,9 +51,12 @@ impl World {
         Ok(Self {
             url: url.to_owned(),
             mlauth: mlauth::Registry::default(),
-            oidc: Issuer::new(format!("{url}/oidc"))?,
-            platform: Issuer::new(format!("{url}/platform"))?,
-            sso: Issuer::new(format!("{url}/sso"))?,
+            oidc: Issuer::new(format!("{url}/oidc"), KeyType::P256),
+            platform: Issuer::new(format!("{url}/platform"), KeyType::P256),
+            sso: Issuer::new(format!("{url}/sso"), KeyType::Rsa),
+            oidc_grants: Grants::new(),
+            sso_grants: Grants::new(),
+            auth_md_open: OpenService::new(url),
             moltbook: moltbook::Moltbook::new()?,
             auth_md: auth_md::App::new(url),
             mlm: mlm::Tenant::new(&format!("{url}/oidc")),
@@ -99,6 +107,9 @@ impl World {
             "mlauth" => self.mlauth.serve(request, domain_proof),
             "moltbook" => self.moltbook.serve(request),
             "auth_md" => self.auth_md.serve(request, &self.platform),
+            "auth_md_open" => self.auth_md_open.serve(request, &self.platform),
+            "oidc" => self.oidc_grants.serve(request, &self.oidc),
+            "sso" => sso::serve(request, &self.sso, &mut self.sso_grants),
             "mlm" => self.mlm.serve(request, &self.oidc),
             "web_bot_auth" => Ok(self.bot.directory()?.into()),
             issuer => self.issuer(issuer).ok_or_else(Outgoing::not_found)?.serve(request),

@@ -1,6 +1,7 @@
 //! A stand-in for an OpenID Connect provider.
 
 use std::collections::HashMap;
+use std::sync::OnceLock;
 
 use doorward::jwt::{Signer, SignerConfig};
 use doorward::{Config, Error, Identity, KeySet, KeyType, PrivateKey, PublicKey, Request, Verifier};
@@ -11,32 +12,49 @@ use crate::exchange::{Answer, Incoming, Outgoing};
 /// The audience of every token, unless a test names another.
 pub(crate) const AUDIENCE: &str = "api://sandbox";
 
-/// How a service introspects its opaque tokens.
+/// The client that introspects opaque tokens, and every client's secret.
 pub(crate) const CLIENT_ID: &str = "sandbox-api";
 pub(crate) const CLIENT_SECRET: &str = "sandbox-client-secret";
 pub(crate) const OPAQUE_PREFIX: &str = "opaque_";
 
 pub(crate) struct Issuer {
     pub(crate) name: String,
-    key: PrivateKey,
+    key_type: KeyType,
+    /// Made when it is first needed, since an RSA key takes a moment.
+    key: OnceLock<Result<PrivateKey, Error>>,
     retired: Vec<PublicKey>,
     opaque: HashMap<String, Map<String, Value>>,
 }
 
 impl Issuer {
-    pub(crate) fn new(name: String) -> Result<Self, Error> {
-        Ok(Self { name, key: PrivateKey::generate(KeyType::P256)?, retired: Vec::new(), opaque: HashMap::new() })
+    pub(crate) fn new(name: String, key_type: KeyType) -> Self {
+        Self { name, key_type, key: OnceLock::new(), retired: Vec::new(), opaque: HashMap::new() }
     }
 
     pub(crate) fn serve(&self, request: &Incoming) -> Answer {
+        let at = |path: &str| format!("{}/{path}", self.name);
         match request.path.splitn(3, '/').nth(2) {
-            Some(".well-known/openid-configuration") => Outgoing::ok(
-                &json!({ "issuer": self.name, "jwks_uri": format!("{}/jwks", self.name), "introspection_endpoint": format!("{}/introspect", self.name) }),
-            ),
-            Some("jwks") => Ok(Outgoing::json(200, &self.key_set()?).header("Cache-Control", "max-age=300")),
+            Some(".well-known/openid-configuration") => Outgoing::ok(&json!({
+                "issuer": self.name,
+                "jwks_uri": at("jwks"),
+                "authorization_endpoint": at("authorize"),
+                "device_authorization_endpoint": at("device"),
+                "token_endpoint": at("token"),
+                "introspection_endpoint": at("introspect"),
+                "revocation_endpoint": at("revoke"),
+            })),
+            Some("jwks") => self.keys(),
             Some("introspect") => self.introspect(request),
             _ => Err(Outgoing::not_found()),
         }
+    }
+
+    pub(super) fn keys(&self) -> Answer {
+        Ok(Outgoing::json(200, &self.key_set()?).header("Cache-Control", "max-age=300"))
+    }
+
+    fn key(&self) -> Result<&PrivateKey, Error> {
+        self.key.get_or_init(|| PrivateKey::generate(self.key_type)).as_ref().map_err(Error::clone)
     }
 
     pub(crate) fn mint_opaque(&mut self, mut claims: Map<String, Value>) -> Result<String, Error> {
@@ -62,12 +80,12 @@ impl Issuer {
         config.subject = Some("sandbox-agent".into());
         config.lifetime_secs = Some(3600);
         config.typ = typ.map(str::to_owned);
-        Signer::new(self.key.clone(), config)?.sign(claims)
+        Signer::new(self.key()?.clone(), config)?.sign(claims)
     }
 
     pub(crate) fn rotate(&mut self, key_type: KeyType, keep_old: bool) -> Result<(), Error> {
-        let old = std::mem::replace(&mut self.key, PrivateKey::generate(key_type)?);
-        self.retired.push(old.public_key().clone());
+        self.retired.push(self.key()?.public_key().clone());
+        (self.key_type, self.key) = (key_type, OnceLock::new());
         self.retired.retain(|_| keep_old);
         Ok(())
     }
@@ -81,7 +99,7 @@ impl Issuer {
 
     fn key_set(&self) -> Result<Value, Error> {
         let mut set = KeySet::default();
-        for key in self.retired.iter().chain([self.key.public_key()]) {
+        for key in self.retired.iter().chain([self.key()?.public_key()]) {
             set.add(key.clone(), None, None)?;
         }
         Ok(set.to_json())
