@@ -1,3 +1,4 @@
+export { Approval } from './approval.js'
 export { AuthMdClient, AuthMdIntrospector, signWebhook, verifyWebhook } from './auth-md.js'
 export { AUTH_CODES, type AuthCode, type ErrorCode, type Scheme } from './codes.js'
 export * from './errors.js'
@@ -14,6 +15,8 @@ export {
 } from './mlauth.js'
 export { MlmClient, type MlmOptions, type MlmProvider, MlmSession } from './mlm.js'
 export { MoltbookBot, moltbookProfile } from './moltbook.js'
+export { type Authorization, OAuthSigner, type OAuthSignerOptions } from './oauth.js'
+export { AuthMdAgent } from './open-auth-md.js'
 export type * from './results.js'
 export { Secret } from './secret.js'
 export type * from './settings.js'
@@ -24,6 +27,7 @@ export {
   DpopSigner,
   JwtSigner,
   type JwtSignerOptions,
+  type ObservedResponse,
   type OwnerSession,
   type Signer,
   StaticCredential,

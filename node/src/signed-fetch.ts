@@ -7,6 +7,7 @@ const OWN_CREDENTIALS = ['authorization', 'cookie', 'proxy-authorization']
 
 /**
  * Wraps `fetch`: each attempt gets a fresh credential, and none follows a redirect to another origin.
+ * A request is sent again at most once for each reason that the signer gives, such as a nonce or a refused token.
  * The body is read into memory first, so that it can be signed and sent again.
  *
  * @example await signedFetch(signer)('https://api.example.com/things')
@@ -19,14 +20,21 @@ export function signedFetch(signer: Signer, send: typeof fetch = fetch): typeof 
     let method = request.method
     let body = request.body ? new Uint8Array(await request.arrayBuffer()) : undefined
     let isHome = true
+    const reasons = new Set<string>()
 
     // Followed here, since fetch itself would strip only Authorization and send the rest on.
-    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+    for (let hops = 0; hops <= MAX_REDIRECTS + reasons.size; hops++) {
       const headers = new Headers(plain)
-      const credential = isHome ? await signer.headers(method, url, body) : {}
+      const credential = isHome ? await (signer.headersAsync ?? signer.headers).call(signer, method, url, body) : {}
       for (const [name, value] of Object.entries(credential)) headers.set(name, value)
       const response = await send(url, { ...init, method, headers, body, signal: request.signal, redirect: 'manual' })
 
+      const reason = isHome && signer.observe?.(url, credential, response)
+      if (reason && !reasons.has(reason)) {
+        reasons.add(reason)
+        await response.body?.cancel()
+        continue
+      }
       const location = REDIRECTS.includes(response.status) ? response.headers.get('location') : null
       if (location === null || request.redirect === 'manual') return response
       await response.body?.cancel()

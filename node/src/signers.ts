@@ -1,7 +1,9 @@
+import { Approval } from './approval.js'
 import { type Bytes, call, callAsync, configure, hold, wrap } from './bridge.js'
 import { KeySet, PrivateKey } from './keys.js'
 import type { Document } from './results.js'
 import type { Secret } from './secret.js'
+import type { HttpConfig } from './settings.js'
 
 export type SignedHeaders = Record<string, string>
 
@@ -11,32 +13,53 @@ export interface Signer {
   headers(method: string, url: string | URL, body?: Bytes): SignedHeaders | Promise<SignedHeaders>
   /** Whether the headers depend on the body, so that a streamed one has to be read first. */
   readonly signsBody: boolean
+  /** Where there is one, it is used in place of a `headers` that may block. */
+  headersAsync?(method: string, url: string | URL, body?: Bytes): Promise<SignedHeaders>
+  /**
+   * Shows it the response to an attempt that had the headers `sent`, and never waits. It gives the reason, if any,
+   * that another attempt would go better. Send again at most once for each reason.
+   */
+  observe?(url: string | URL, sent: SignedHeaders, response: ObservedResponse): string | null
 }
 
-/** A signer that never needs the network. */
-export class LocalSigner implements Signer {
-  protected constructor() {}
+export interface ObservedResponse {
+  status: number
+  headers: Iterable<readonly [string, string]>
+}
 
-  headers(method: string, url: string | URL, body?: Bytes): SignedHeaders {
-    return Object.fromEntries(call<[string, string][]>('signer.headers', [this], { method, url }, body))
-  }
+class NativeSigner {
+  protected constructor() {}
 
   get signsBody(): boolean {
     return call('signer.signs_body', [this])
+  }
+
+  observe(url: string | URL, sent: SignedHeaders, { status, headers }: ObservedResponse): string | null {
+    return call('signer.observe', [this], { url, sent: Object.entries(sent), status, headers: [...headers] })
+  }
+}
+
+/** A signer that gives its headers at once. */
+export class LocalSigner extends NativeSigner implements Signer {
+  headers(method: string, url: string | URL, body?: Bytes): SignedHeaders {
+    return Object.fromEntries(call<[string, string][]>('signer.headers', [this], { method, url }, body))
   }
 }
 
 /** A signer that holds a token, and renews it before it expires. */
-export class RenewingSigner implements Signer {
-  protected constructor() {}
-
-  async headers(method: string, url: string | URL, body?: Bytes): Promise<SignedHeaders> {
-    return Object.fromEntries(await callAsync<[string, string][]>('signer.headers', [this], { method, url }, body))
+export class RenewingSigner extends NativeSigner implements Signer {
+  headers(method: string, url: string | URL, body?: Bytes): Promise<SignedHeaders> {
+    return headersOnWorker(this, method, url, body)
   }
+}
 
-  get signsBody(): boolean {
-    return call('signer.signs_body', [this])
-  }
+async function headersOnWorker(
+  signer: Signer,
+  method: string,
+  url: string | URL,
+  body?: Bytes,
+): Promise<SignedHeaders> {
+  return Object.fromEntries(await callAsync<[string, string][]>('signer.headers', [signer], { method, url }, body))
 }
 
 /** A credential that is the same on every request. */
@@ -73,9 +96,25 @@ export class AgentIdSigner extends LocalSigner {
     return wrap(AgentIdSigner, call('agent_id.generate'))
   }
 
-  /** Reads the vendor's state: by default `AGENT_ID_STATE_DIR`, or else `~/.agent-id`. */
-  static load(folder?: string, options: { form?: AgentIdForm } = {}): AgentIdSigner {
+  /**
+   * Reads the vendor's state: by default `AGENT_ID_STATE_DIR`, or else `~/.agent-id`.
+   * In a form that shows the owner's tokens, it renews them in that folder as they near their end.
+   */
+  static load(folder?: string, options: { form?: AgentIdForm; http?: HttpConfig } = {}): AgentIdSigner {
     return wrap(AgentIdSigner, call('agent_id.load', [], { ...options, folder }))
+  }
+
+  /** Begins the owner's sign-in, with a new key if the folder has none. Once it is approved, `load` the folder. */
+  static async login(
+    folder?: string,
+    options: { providerAddress?: string; ssoUrl?: string; http?: HttpConfig } = {},
+  ): Promise<Approval> {
+    return wrap(Approval, await callAsync('agent_id.login', [], { ...options, folder }))
+  }
+
+  /** Like `headers`, which blocks while it renews the owner's tokens. This does not. */
+  headersAsync(method: string, url: string | URL, body?: Bytes): Promise<SignedHeaders> {
+    return headersOnWorker(this, method, url, body)
   }
 
   /** The same agent with an owner. */

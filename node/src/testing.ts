@@ -14,7 +14,8 @@ export type AgentKind =
   | 'auth_md'
   | 'api_key'
   | 'web_bot_auth'
-export type Service = 'mlauth' | 'oidc' | 'platform' | 'sso' | 'moltbook' | 'auth_md' | 'mlm' | 'web_bot_auth'
+export type Service =
+  'mlauth' | 'oidc' | 'platform' | 'sso' | 'moltbook' | 'auth_md' | 'auth_md_open' | 'mlm' | 'web_bot_auth'
 
 export interface AgentOptions {
   subject?: string

@@ -1,5 +1,6 @@
 """One verifier for every way an AI agent proves who it is, and a signer for each."""
 
+from ._approval import Approval
 from ._auth_md import (
     AsyncAuthMdClient,
     AsyncAuthMdIntrospector,
@@ -35,6 +36,8 @@ from ._mlm import AsyncMlmClient, MlmClient, MlmSession
 from ._moltbook import MoltbookBot, moltbook_profile
 from ._native import VERSION as _VERSION
 from ._native import Identity
+from ._oauth import Authorization, OAuthSigner
+from ._open_auth_md import AuthMdAgent
 from ._secret import Secret
 from ._signers import AgentIdSigner, DpopSigner, JwtSigner, Signer, StaticCredential, WebBotAuthSigner
 from ._tools import api_key_digest, canonical_json, generate_api_key, inspect
@@ -44,14 +47,17 @@ __version__ = _VERSION
 
 __all__ = [
     "AgentIdSigner",
+    "Approval",
     "AsyncAuthMdClient",
     "AsyncAuthMdIntrospector",
     "AsyncMlauthRegistry",
     "AsyncMlmClient",
     "AuthCode",
     "AuthError",
+    "AuthMdAgent",
     "AuthMdClient",
     "AuthMdIntrospector",
+    "Authorization",
     "BadRequestError",
     "ConfigError",
     "ConflictError",
@@ -73,6 +79,7 @@ __all__ = [
     "MlmSession",
     "MoltbookBot",
     "NotFoundError",
+    "OAuthSigner",
     "PlanLimitError",
     "Policy",
     "PrivateKey",

@@ -7,6 +7,7 @@ from collections.abc import AsyncGenerator, Generator
 from typing import Any
 
 from ._redirects import same_origin
+from ._retries import Retries
 from ._signers import Signer
 
 _MAX_SIGNINGS = 10
@@ -18,20 +19,39 @@ class Flow:
         self._signs_body = signer.signs_body
 
     def sync_auth_flow(self, request: Any) -> Generator[Any, Any, None]:
+        retries = Retries(self._signer)
         for _ in range(_MAX_SIGNINGS):
             body = request.read() if self._signs_body else b""
-            response = yield _signed(request, self._signer.headers(request.method, str(request.url), body))
-            if not _needs_signing(request, response):
+            credential = self._signer.headers(request.method, str(request.url), body)
+            response = yield _signed(request, credential)
+            if not _goes_again(request, credential, response, retries):
                 return
             request = response.request
 
     async def async_auth_flow(self, request: Any) -> AsyncGenerator[Any, Any]:
+        retries = Retries(self._signer)
         for _ in range(_MAX_SIGNINGS):
             body = await request.aread() if self._signs_body else b""
-            response = yield _signed(request, await self._signer.headers_async(request.method, str(request.url), body))
-            if not _needs_signing(request, response):
+            credential = await self._signer.headers_async(request.method, str(request.url), body)
+            response = yield _signed(request, credential)
+            if not _goes_again(request, credential, response, retries):
                 return
             request = response.request
+
+
+def _goes_again(sent: Any, credential: dict[str, str], response: Any, retries: Retries) -> bool:
+    if response.request is not sent:
+        return _needs_signing(sent, response)
+    is_due = retries.is_due(str(sent.url), credential, response.status_code, response.headers.multi_items())
+    return is_due and _is_in_memory(sent)
+
+
+def _is_in_memory(request: Any) -> bool:
+    try:
+        return isinstance(request.content, bytes)
+    except RuntimeError:
+        # It is a stream, which has been used up.
+        return False
 
 
 def _signed(request: Any, credential: dict[str, str]) -> Any:
@@ -44,7 +64,7 @@ def _needs_signing(sent: Any, response: Any) -> bool:
     """Whether httpx followed a redirect within one origin, which it does unsigned, and got a 401 for that."""
     hops = [*response.history, response]
     stayed = all(same_origin(str(sent.url), str(hop.request.url)) for hop in hops)
-    return response.status_code == 401 and response.request is not sent and stayed
+    return response.status_code == 401 and stayed
 
 
 @functools.cache

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
+from ._approval import Approval
 from ._bridge import Native, StrPath, call, configure
 from ._keys import KeySet, PrivateKey
 from ._secret import Secret
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
     from .results import Document
+    from .settings import Http
 
 AgentIdForm = Literal["token", "proof", "embedded", "dpop"]
 
@@ -33,6 +35,20 @@ class Signer(Native):
         if self._renews:
             return await off_loop(lambda: self.headers(method, url, body))
         return self.headers(method, url, body)
+
+    def observe(
+        self, url: str, sent: Mapping[str, str], status: int, headers: Mapping[str, str] | Iterable[tuple[str, str]]
+    ) -> str | None:
+        """Shows it the response to an attempt that had the headers `sent`, and never waits.
+
+        It gives the reason, if any, that another attempt would go better. Send again at most once for each reason.
+        """
+        if not hasattr(self, "_handle"):
+            # A subclass that makes its own headers.
+            return None
+        lines = [*(headers.items() if hasattr(headers, "items") else headers)]
+        reason = call("signer.observe", self, url=url, sent=[*sent.items()], status=status, headers=lines)
+        return cast("str | None", reason)
 
     @property
     def signs_body(self) -> bool:
@@ -67,9 +83,38 @@ class AgentIdSigner(Signer):
         return cls._wrap(call("agent_id.generate"))
 
     @classmethod
-    def load(cls, folder: StrPath | None = None, *, form: AgentIdForm = "token") -> Self:
-        """Reads the vendor's state: by default `AGENT_ID_STATE_DIR`, or else `~/.agent-id`."""
-        return cls._wrap(call("agent_id.load", folder=folder, form=form))
+    def load(cls, folder: StrPath | None = None, *, form: AgentIdForm = "token", http: Http | None = None) -> Self:
+        """Reads the vendor's state: by default `AGENT_ID_STATE_DIR`, or else `~/.agent-id`.
+
+        In a form that shows the owner's tokens, it renews them in that folder as they near their end.
+        """
+        agent = cls._wrap(call("agent_id.load", folder=folder, form=form, http=http))
+        agent._renews = form != "token"
+        return agent
+
+    @staticmethod
+    def login(
+        folder: StrPath | None = None,
+        *,
+        provider_address: str | None = None,
+        sso_url: str | None = None,
+        http: Http | None = None,
+    ) -> Approval:
+        """Begins the owner's sign-in, with a new key if the folder has none. Once it is approved, `load` the folder."""
+        settings = {"folder": folder, "provider_address": provider_address, "sso_url": sso_url, "http": http}
+        return Approval._wrap(configure("agent_id.login", **settings))
+
+    @staticmethod
+    async def login_async(
+        folder: StrPath | None = None,
+        *,
+        provider_address: str | None = None,
+        sso_url: str | None = None,
+        http: Http | None = None,
+    ) -> Approval:
+        return await off_loop(
+            lambda: AgentIdSigner.login(folder, provider_address=provider_address, sso_url=sso_url, http=http)
+        )
 
     def with_owner(
         self,

@@ -11,6 +11,7 @@ from requests.utils import requote_uri
 
 from ._errors import InvalidInputError
 from ._redirects import same_origin
+from ._retries import Retries
 from ._signers import Signer
 
 __all__ = ["Auth"]
@@ -28,7 +29,24 @@ class Auth(AuthBase):
     def __call__(self, request: PreparedRequest) -> PreparedRequest:
         credential = self._credential(request)
         request.headers.update(credential)
-        has_left = False
+        has_left, retries = False, Retries(self._signer)
+
+        def send_again(response: Response, **options: Any) -> Response:
+            nonlocal credential
+            while credential and retries.is_due(
+                response.url, credential, response.status_code, response.headers.items()
+            ):
+                if not isinstance(response.request.body, bytes | str | None):
+                    break
+                earlier, again = response, response.request.copy()
+                # Reading the rest frees the connection for the next attempt.
+                _ = earlier.content
+                earlier.close()
+                credential = self._credential(again)
+                again.headers.update(credential)
+                response = earlier.connection.send(again, **options)
+                response.history = [*earlier.history, earlier]
+            return response
 
         def before_redirect(response: Response, **_: Any) -> None:
             """`requests` makes the next request from a copy of this one, after the hooks have run."""
@@ -42,6 +60,7 @@ class Auth(AuthBase):
             credential = {} if has_left else self._credential(following)
             response.request.headers.update(credential)
 
+        request.hooks["response"].insert(0, send_again)
         request.hooks["response"].append(before_redirect)
         return request
 

@@ -35,7 +35,7 @@ _Kind = Literal[
     "api_key",
     "web_bot_auth",
 ]
-_Service = Literal["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "mlm", "web_bot_auth"]
+_Service = Literal["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "auth_md_open", "mlm", "web_bot_auth"]
 
 # Held, so that one whose `config` alone is kept goes on serving.
 _running: set[Sandbox] = set()

@@ -1,12 +1,7 @@
-import asyncio
-
-import httpx
-import httpx2
 import pytest
 import requests
+from http_clients import CLIENTS
 
-import doorward.httpx
-import doorward.httpx2
 import doorward.requests
 from doorward import InvalidInputError, MoltbookBot
 from support import outcome, scripted
@@ -14,27 +9,7 @@ from support import outcome, scripted
 CREDENTIALS = ("authorization", "dpop", "signature", "x-mlauth", "x-moltbook", "x-agent", "x-tenant")
 
 
-def with_httpx(signer, url):
-    return httpx.post(url, content=b"body", auth=doorward.httpx.Auth(signer), follow_redirects=True, trust_env=False)
-
-
-def with_async_httpx2(signer, url):
-    async def post():
-        async with httpx2.AsyncClient(
-            auth=doorward.httpx2.Auth(signer), follow_redirects=True, trust_env=False
-        ) as client:
-            return await client.post(url, content=b"body")
-
-    return asyncio.run(post())
-
-
-def with_requests(signer, url):
-    with requests.Session() as session:
-        session.trust_env = False
-        return session.post(url, data="body", auth=doorward.requests.Auth(signer))
-
-
-@pytest.fixture(params=[with_httpx, with_async_httpx2, with_requests])
+@pytest.fixture(params=CLIENTS)
 def post(request):
     return request.param
 

@@ -3,6 +3,7 @@
 mod hosted;
 mod keys;
 mod mlauth;
+mod oauth;
 mod service;
 mod signers;
 
@@ -25,6 +26,9 @@ const SUBJECTS: &[(&str, Verbs)] = &[
     ("agent_id", signers::AGENT_ID),
     ("jwt", signers::JWT),
     ("web_bot_auth", signers::WEB_BOT_AUTH),
+    ("oauth", oauth::OAUTH),
+    ("approval", oauth::APPROVAL),
+    ("open_auth_md", oauth::OPEN_AUTH_MD),
     ("mlauth", mlauth::SIGNER),
     ("registry", mlauth::REGISTRY),
     ("moltbook", hosted::MOLTBOOK),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use doorward::jwt::{self, DpopSigner};
-use doorward::{PrivateKey, StaticCredential, agent_id, web_bot_auth};
+use doorward::{PrivateKey, Response, StaticCredential, agent_id, web_bot_auth};
 
 use super::{Verbs, now_ms};
 use crate::outcome::{object, signer, value};
@@ -11,6 +11,11 @@ use crate::outcome::{object, signer, value};
 pub(super) const ANY: Verbs = &[
     ("headers", |given| value(given.signer()?.headers(&given.text("method")?, &given.text("url")?, &given.bytes)?)),
     ("signs_body", |given| value(given.signer()?.signs_body())),
+    ("observe", |given| {
+        let response =
+            Response::new(given.text("url")?, given.get("sent")?, given.get("status")?, given.get("headers")?);
+        value(given.signer()?.observe(&response))
+    }),
     ("bearer", |given| signer(StaticCredential::bearer(&given.get("token")?)?)),
     ("api_key", |given| {
         signer(match given.optional("header")? {
@@ -24,8 +29,10 @@ pub(super) const AGENT_ID: Verbs = &[
     ("new", |given| signer(agent_id::Signer::new(given.object::<PrivateKey>()?.clone())?)),
     ("generate", |_| signer(agent_id::Signer::generate()?)),
     ("load", |given| {
-        signer(agent_id::Signer::load(given.get::<Option<PathBuf>>("folder")?.as_deref(), given.or_default("form")?)?)
+        let folder: Option<PathBuf> = given.get("folder")?;
+        signer(agent_id::Signer::load_with(folder.as_deref(), given.or_default("form")?, &given.or_default("http")?)?)
     }),
+    ("login", |given| object(agent_id::login(&given.settings()?)?)),
     ("with_owner", |given| {
         signer(given.object::<agent_id::Signer>()?.with_owner(&given.get("session")?, given.or_default("form")?)?)
     }),
