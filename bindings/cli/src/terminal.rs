@@ -4,6 +4,7 @@ use std::io::{self, BufRead, Read, Write};
 
 use doorward::Secret;
 use doorward::internal::decode_text;
+use doorward::oauth::Approval;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -45,10 +46,21 @@ pub(crate) fn object(argument: Option<&str>) -> Outcome<Map<String, Value>> {
 pub(crate) fn prompt(question: &str) -> Outcome<String> {
     eprint!("{question}: ");
     let mut answer = String::new();
-    if io::stdin().lock().take(1024).read_line(&mut answer)? == 0 {
+    if io::stdin().lock().take(16 << 10).read_line(&mut answer)? == 0 {
         return Err("the input ended before an answer".into());
     }
     Ok(answer.trim().to_owned())
+}
+
+/// Shows the link, the code and a QR code on standard error, and waits for the person.
+pub(crate) fn await_person(approval: &Approval) -> Outcome {
+    let prompt = approval.prompt();
+    eprint!("{}", approval.qr_code()?);
+    match &prompt.user_code {
+        Some(code) => eprintln!("Open {} and enter the code {code}", prompt.url),
+        None => eprintln!("Open {}", prompt.url),
+    }
+    Ok(approval.wait()?)
 }
 
 /// Unlike `println!`, a closed pipe is an error and not a panic.

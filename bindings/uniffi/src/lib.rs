@@ -7,6 +7,8 @@ mod keys;
 mod mlauth;
 mod mlm;
 mod moltbook;
+mod oauth;
+mod open_auth_md;
 mod records;
 mod signers;
 mod tools;

@@ -8,13 +8,15 @@ use doorward::{agent_id, jwt, web_bot_auth};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::convert::{object, on_worker, record, settings, waits};
+use crate::convert::{header_lines, object, on_worker, record, settings, waits};
 use crate::error::{DoorwardError, Outcome};
 use crate::keys::{DeviceKey, KeySet, PrivateKey, signing_key};
 use crate::mlauth::MlauthSigner;
 use crate::mlm::MlmSession;
 use crate::moltbook::MoltbookBot;
-use crate::records::Document;
+use crate::oauth::{Approval, OAuthSigner};
+use crate::open_auth_md::AuthMdAgent;
+use crate::records::{Document, HttpConfig};
 
 /// Anything that can put a credential on a request.
 #[uniffi::export(with_foreign)]
@@ -27,6 +29,31 @@ pub(crate) trait Signer: Send + Sync {
         url: String,
         body: Option<Vec<u8>>,
     ) -> Result<HashMap<String, String>, DoorwardError>;
+}
+
+/// A signer that learns from responses. Each of Doorward's own is one.
+#[uniffi::export(with_foreign)]
+pub(crate) trait ResponseObserver: Send + Sync {
+    /// Shows it the response to an attempt that had the headers `sent`, and never waits. It gives the reason, if any,
+    /// that another attempt would go better. Send again at most once for each reason.
+    fn observe(
+        &self,
+        url: String,
+        sent: HashMap<String, String>,
+        status: i32,
+        headers: HashMap<String, Vec<String>>,
+    ) -> Option<String>;
+}
+
+fn observe(
+    signer: &impl doorward::RequestSigner,
+    url: String,
+    sent: HashMap<String, String>,
+    status: i32,
+    headers: HashMap<String, Vec<String>>,
+) -> Option<String> {
+    let response = doorward::Response::new(url, Vec::from_iter(sent), status.try_into().ok()?, header_lines(headers));
+    record(signer.observe(&response)?).ok()
 }
 
 async fn headers(
@@ -47,16 +74,25 @@ macro_rules! signers {
                 headers(self.0.clone(), method, url, body).await
             }
         }
+
+        #[uniffi::export]
+        impl ResponseObserver for $name {
+            fn observe(&self, url: String, sent: HashMap<String, String>, status: i32, headers: HashMap<String, Vec<String>>) -> Option<String> {
+                observe(&self.0, url, sent, status, headers)
+            }
+        }
     )*};
 }
 
 signers!(
     AgentIdSigner,
+    AuthMdAgent,
     DpopSigner,
     JwtSigner,
     MlauthSigner,
     MlmSession,
     MoltbookBot,
+    OAuthSigner,
     StaticCredential,
     WebBotAuthSigner
 );
@@ -157,6 +193,19 @@ impl AgentIdSigner {
     fn token(&self) -> Outcome<String> {
         Ok(self.0.token()?)
     }
+}
+
+/// Begins the owner's sign-in, with a new key if the folder has none. Once it is approved, load the folder.
+#[uniffi::export(default(folder = None, provider_address = None, sso_url = None, http = None))]
+async fn agent_id_login(
+    folder: Option<String>,
+    provider_address: Option<String>,
+    sso_url: Option<String>,
+    http: Option<HttpConfig>,
+) -> Outcome<Approval> {
+    let config =
+        settings(json!({ "folder": folder, "provider_address": provider_address, "sso_url": sso_url, "http": http }))?;
+    on_worker(move || agent_id::login(&config)).await.map(Approval)
 }
 
 /// What a `JwtSigner` writes into every token.

@@ -8,7 +8,7 @@ use doorward::internal::Workers;
 use doorward::{Attempt, Config, Request};
 use futures_channel::oneshot;
 
-use crate::convert::{Json, header_map, panicked, record, settings, waits};
+use crate::convert::{Json, header_lines, header_map, panicked, record, settings, waits};
 use crate::error::{DoorwardError, Outcome};
 use crate::records::{Counters, Document, KeySetReport, Rules};
 
@@ -71,8 +71,7 @@ impl Verifier {
         now: Option<SystemTime>,
         policy: Option<Arc<Policy>>,
     ) -> Outcome<Identity> {
-        let pairs = headers.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
-        let request = body.into_iter().fold(Request::new(method, url).headers(pairs), Request::body);
+        let request = body.into_iter().fold(Request::new(method, url).headers(header_lines(headers)), Request::body);
         let request = payload.into_iter().fold(request, Request::payload);
         let request = now.map(millis).into_iter().fold(request, Request::at);
         let request = policy.map(|policy| policy.0.clone()).into_iter().fold(request, Request::policy);

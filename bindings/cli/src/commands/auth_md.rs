@@ -1,9 +1,11 @@
 //! `doorward signup` and `doorward auth-md`.
 
 use clap::{Args, Subcommand};
-use doorward::auth_md::{Account, Client, Introspector, IntrospectorConfig, verify_webhook};
+use doorward::auth_md::{self, Account, Client, Dialect, Introspector, IntrospectorConfig, OpenAgent, verify_webhook};
+use doorward::internal::{Spelling, from_value};
+use doorward::oauth::Approval;
 use doorward::{ErrorKind, Secret};
-use serde_json::Map;
+use serde_json::{Map, json};
 
 use super::Network;
 use crate::terminal::{self, Outcome, secret};
@@ -20,6 +22,9 @@ pub(crate) struct Signup {
     /// Stop at the anonymous credential
     #[arg(long)]
     anonymous: bool,
+    /// Sign up with this ID-JAG, or the one in @FILE
+    #[arg(long, conflicts_with_all = ["anonymous", "email"])]
+    id_jag: Option<String>,
     /// The agent's platform
     #[arg(long)]
     platform: Option<String>,
@@ -55,6 +60,13 @@ enum Call {
     Claim { url: String, claim_token: String, email: String },
     /// Complete a sign-up with that code
     Complete { url: String, claim_token: String, code: String },
+    /// Get a new token with what `signup` printed for a service of the open dialect
+    Token {
+        registration: String,
+        /// First have this person claim the registration
+        #[arg(long, value_name = "EMAIL")]
+        claim: Option<String>,
+    },
     /// End a credential
     Revoke { url: String, credential: String },
     /// Sign up with an ID-JAG
@@ -77,15 +89,41 @@ enum Call {
 
 impl Signup {
     pub(super) fn run(self) -> Outcome {
-        let app = Client::discover(&self.url, &self.network.http())?;
+        match auth_md::discover(&self.url, &self.network.http())? {
+            Dialect::NoForm(app) => self.with_noform(&app),
+            Dialect::Open(agent) => self.with_open(&agent),
+            _ => Err("this command does not speak the service's dialect".into()),
+        }
+    }
+
+    fn email(&self) -> Outcome<Option<String>> {
+        (!self.anonymous).then(|| self.email.clone().map_or_else(|| terminal::prompt("Email"), Ok)).transpose()
+    }
+
+    fn with_open(&self, agent: &OpenAgent) -> Outcome {
+        eprintln!("Signing up to {:?}", agent.registration().issuer);
+        let approval = match &self.id_jag {
+            Some(id_jag) => agent.register_by_id_jag(&secret(id_jag)?)?,
+            None => match self.email()? {
+                Some(email) => Some(agent.register_by_email(&email)?),
+                None => agent.register_anonymously().map(|()| None)?,
+            },
+        };
+        print_open(agent, approval)
+    }
+
+    fn with_noform(&self, app: &Client) -> Outcome {
         eprintln!("Signing up to {:?}", app.endpoints().issuer);
-        let email = if self.anonymous { None } else { Some(self.email.map_or_else(|| terminal::prompt("Email"), Ok)?) };
+        if let Some(id_jag) = &self.id_jag {
+            return terminal::json(app.sign_up_verified(&secret(id_jag)?, Map::new())?);
+        }
+        let email = self.email()?;
         let registration = app.register(email.as_deref(), self.platform.as_deref(), Map::new())?;
         let Some((email, claim_token)) = email.zip(registration.claim_token.as_ref()) else {
             return terminal::json(registration);
         };
 
-        match claim(&app, claim_token, &email) {
+        match claim(app, claim_token, &email) {
             Ok(mut account) => {
                 account.credential = account.credential.or(registration.credential);
                 account.login_url = account.login_url.or(registration.login_url);
@@ -95,6 +133,14 @@ impl Signup {
             Err(failure) => terminal::json(&registration).and(Err(failure)),
         }
     }
+}
+
+/// The registration is printed even if the rest fails, since `auth-md token` can go on with it.
+fn print_open(agent: &OpenAgent, approval: Option<Approval>) -> Outcome {
+    let token = approval.iter().try_for_each(terminal::await_person).and_then(|()| Ok(agent.token()?));
+    let mut shown = json!(agent.registration());
+    shown["token"] = json!(token.as_ref().ok());
+    terminal::json(shown).and(token.map(drop))
 }
 
 fn claim(app: &Client, claim_token: &Secret, email: &str) -> Outcome<Account> {
@@ -121,7 +167,16 @@ impl AuthMd {
             Call::Complete { url, claim_token, code } => {
                 terminal::json(app(&url)?.complete(&secret(&claim_token)?, &code, extra)?)
             }
-            Call::Revoke { url, credential } => Ok(app(&url)?.revoke(&secret(&credential)?, extra)?),
+            Call::Token { registration, claim } => {
+                let registration = from_value(&terminal::object(Some(&registration))?.into(), "", Spelling::Vendor)?;
+                let agent = OpenAgent::resume(registration, &http)?;
+                print_open(&agent, claim.map(|email| agent.claim(&email)).transpose()?)
+            }
+            Call::Revoke { url, credential } => match auth_md::discover(&url, &http)? {
+                Dialect::NoForm(app) => Ok(app.revoke(&secret(&credential)?, extra)?),
+                Dialect::Open(agent) => Ok(agent.revoke_token(&secret(&credential)?)?),
+                _ => Err("this command does not speak the service's dialect".into()),
+            },
             Call::Verified { url, id_jag } => terminal::json(app(&url)?.sign_up_verified(&secret(&id_jag)?, extra)?),
             Call::Introspect { url, credential, api_key } => {
                 let mut config = IntrospectorConfig::new(url, secret(&api_key)?);

@@ -1,5 +1,6 @@
 //! The subcommands.
 
+mod agent_id;
 mod auth_md;
 mod inspect;
 mod jose;
@@ -9,6 +10,7 @@ mod mlm;
 mod moltbook;
 mod sandbox;
 mod sign;
+mod token;
 mod verify;
 
 use std::path::PathBuf;
@@ -26,6 +28,11 @@ pub(crate) enum Command {
     /// Print headers for `curl -H @-`, or a body for `curl --json @-`
     #[command(subcommand)]
     Sign(sign::Sign),
+    /// Get an OAuth access token, and print it
+    Token(Box<token::Token>),
+    /// Sign an Alien agent's owner in
+    #[command(subcommand)]
+    AgentId(agent_id::AgentId),
     /// Decode a credential and say what is wrong with it
     Inspect(inspect::Inspect),
     /// Verify one request, or a stream of them
@@ -39,7 +46,7 @@ pub(crate) enum Command {
     Mlauth(mlauth::Mlauth),
     /// Get or check a Moltbook identity token
     Moltbook(moltbook::Moltbook),
-    /// Sign a person up to an auth.md app, asking for the code in their inbox
+    /// Sign a person up to an auth.md service, in whichever dialect it speaks
     Signup(auth_md::Signup),
     /// Take single steps of the auth.md protocol
     AuthMd(auth_md::AuthMd),
@@ -54,6 +61,8 @@ impl Command {
         match self {
             Self::Keygen(command) => command.run(),
             Self::Sign(command) => command.run(),
+            Self::Token(command) => command.run(),
+            Self::AgentId(command) => command.run(),
             Self::Inspect(command) => command.run(),
             Self::Verify(command) => command.run(),
             Self::Jwks(command) => command.run(),
@@ -69,7 +78,7 @@ impl Command {
 }
 
 #[derive(Args)]
-struct Network {
+pub(crate) struct Network {
     /// The longest that a call may take [default: 10]
     #[arg(long, global = true, value_name = "SECS")]
     timeout: Option<f64>,

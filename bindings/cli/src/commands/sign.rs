@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 use doorward::jwt::DpopSigner;
 use doorward::{Headers, PrivateKey, RequestSigner, agent_id, mlauth, web_bot_auth};
 
-use super::setting;
+use super::{setting, token};
 use crate::terminal::{self, Outcome};
 
 #[derive(Subcommand)]
@@ -48,6 +48,13 @@ pub(crate) enum Sign {
         /// The access token, @FILE or -; without one, only a proof for a token endpoint
         #[arg(long)]
         token: Option<String>,
+    },
+    /// An access token that is fetched from its issuer, with a DPoP proof if it is bound
+    Oauth {
+        #[command(flatten)]
+        request: Outgoing,
+        #[command(flatten)]
+        client: Box<token::Client>,
     },
     /// An HTTP message signature
     WebBotAuth {
@@ -110,6 +117,7 @@ impl Sign {
                 PrivateKey::from_file(key)?,
                 token.as_deref().map(terminal::secret).transpose()?,
             )?),
+            Self::Oauth { request, client } => request.sign(&client.signed_in()?),
             Self::WebBotAuth { request, key, agent, form } => {
                 let mut config = web_bot_auth::SignerConfig::default();
                 config.form = form;

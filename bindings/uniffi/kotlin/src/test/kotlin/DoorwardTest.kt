@@ -1,10 +1,8 @@
 import doorward.AuthMdClient
 import doorward.Decision
 import doorward.DecisionListener
-import doorward.DeviceKey
 import doorward.DoorwardException
 import doorward.DpopSigner
-import doorward.Identity
 import doorward.JwtSigner
 import doorward.JwtSignerOptions
 import doorward.MlauthRegistry
@@ -15,7 +13,6 @@ import doorward.MoltbookBot
 import doorward.Policy
 import doorward.PrivateKey
 import doorward.Rules
-import doorward.Signer
 import doorward.StaticCredential
 import doorward.Verifier
 import doorward.moltbookProfile
@@ -29,26 +26,6 @@ import org.junit.jupiter.api.Assertions.assertNull
 import org.junit.jupiter.api.Assertions.assertTrue
 import org.junit.jupiter.api.Test
 import org.junit.jupiter.api.assertThrows
-import java.security.KeyPairGenerator
-import java.security.Signature
-
-private const val URL = "https://api.example.test/things"
-
-/** As an app would wrap a key of the Android Keystore. */
-private class JavaKey(
-    private val algorithm: String = "SHA256withECDSA",
-) : DeviceKey {
-    private val pair = KeyPairGenerator.getInstance("EC").apply { initialize(256) }.generateKeyPair()
-
-    override fun publicKey(): ByteArray = pair.public.encoded
-
-    override fun sign(data: ByteArray): ByteArray =
-        Signature.getInstance(algorithm).run {
-            initSign(pair.private)
-            update(data)
-            sign()
-        }
-}
 
 class DoorwardTest {
     private val sandbox = Sandbox()
@@ -57,11 +34,6 @@ class DoorwardTest {
 
     @AfterEach
     fun stop() = sandbox.close()
-
-    private suspend fun Verifier.admit(
-        signer: Signer,
-        policy: Policy? = null,
-    ): Identity = verify("GET", URL, signer.headers("GET", URL, null).mapValues { listOf(it.value) }, policy = policy)
 
     @Test
     fun `an MLAuth agent registers, is admitted, meets a policy and rotates`() =
