@@ -12,10 +12,11 @@ from typing import Any
 import httpx
 from servers import COMMANDS, serve
 
-from doorward import AgentIdSigner, MlauthRegistry, MlauthSigner, Signer
+from doorward import AgentIdSigner, MlauthRegistry, MlauthSigner, OAuthSigner, PrivateKey, Signer
 from doorward.testing import Sandbox
 
 CACHE_SECS = 2
+TOKEN_SECS = 2
 OWNER = "00000003010000000000000000000001"
 
 
@@ -67,6 +68,19 @@ def owners(tour: Tour, sandbox: Sandbox) -> None:
     tour.get("an owner proven by DPoP", "admitted", sandbox.signer("agent_id_dpop", owner=OWNER), "/api/owned")
 
 
+def own_tokens(tour: Tour, sandbox: Sandbox) -> None:
+    print("An agent that starts with only an issuer and a client id")
+    agent = OAuthSigner(issuer=f"{sandbox.url}/oidc", client_id="helper", dpop_key=PrivateKey.generate("P-256"))
+    sandbox.control("token_lifetime", secs=TOKEN_SECS)
+    approval = agent.sign_in_by_device()
+    print(f"  It shows the code {approval.prompt['user_code']}, and its person approves")
+    sandbox.control("approve", code=approval.prompt["user_code"])
+    approval.wait()
+    tour.get("the token that it fetched", "admitted", agent)
+    time.sleep(TOKEN_SECS)
+    tour.get("the next one, once that has expired", "admitted", agent)
+
+
 def other_schemes(tour: Tour, sandbox: Sandbox) -> None:
     print("The other schemes")
     tour.get("a JWT", "admitted", sandbox.signer("jwt"))
@@ -96,6 +110,7 @@ def main() -> int:
 
         mlauth(tour, sandbox, folder / "mlauth")
         owners(tour, sandbox)
+        own_tokens(tour, sandbox)
         other_schemes(tour, sandbox)
     print(f"{tour.surprises} surprises")
     return 1 if tour.surprises else 0
