@@ -22,6 +22,10 @@ token = {
 }
 claims = {"iss": "me", "aud": ["api"], "sub": "s", "exp": 1800000100, "nbf": 1, "scope": "a", "cnf": {"jkt": "t"}}
 jwt = f'<{{"alg": "EdDSA", "kid": "k", "typ": "at+jwt"}}>.<{json.dumps(claims)}>.AA'
+vouched = {**claims, "iss": "https://example.test/a", "iat": 1800000000, "jti": "j", "sid": "s"}
+vouched["cnf"] = {"jwk": PrivateKey.generate("P-256").public_key.to_jwk()}
+delegation = f'«{{"alg": "ES256", "kid": "k", "typ": "poppy-delegation+jwt"}}».«{json.dumps(vouched)}».AA'
+session = f'<{{"alg": "ES256", "typ": "poppy-session+jwt", "poppy_dlg": "{delegation}"}}>.<{json.dumps(vouched)}>.AA'
 covered = '"@authority" "@query-param";name="b" "@target-uri" "content-digest" "signature-agent";key="s"'
 profile = {
     "identity": {"dumbname": "agent", "public_key": MlauthSigner.generate().key.public_key.to_pem()},
@@ -52,6 +56,7 @@ SEEDS = {
         f"{URL}\nAuthorization: Bearer {jwt}",
         'https://example.test/mcp/a\n\n[{"method": "tools/call", "params": {"name": "erase"}}, {"result": 1}]',
         f"{URL}\nAuthorization: DPoP {jwt.replace('me', 'sso')}\nDPoP: {jwt}",
+        f"{URL}\nPoppy-Version: 1.0\nPoppy-Session: {session}",
         f"{URL}\nX-Moltbook-Identity: {jwt}\nx-tenant-api-key: a_live_b",
         f'{URL}\nSignature-Agent: s="https://example.test"\nContent-Digest: sha-256=:AA==:\nSignature: s=:AA==:\n'
         f'Signature-Input: s=({covered});created=1800000000;expires=1800000060;keyid="k";tag="web-bot-auth"\n\nbody',

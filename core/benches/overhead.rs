@@ -56,6 +56,7 @@ fn overhead() {
         jwt("JWT RS256", KeyType::Rsa),
         jwt("JWT ES256", KeyType::P256),
         jwt("JWT EdDSA", KeyType::Ed25519),
+        ("Poppy, its delegation cached", "poppy", KeyType::P256),
     ] {
         let agents = Agents::new(key_type);
         let key = match scheme {

@@ -13,8 +13,8 @@ use crate::text::json;
 use crate::text::typed_json::{Spelling, from_value};
 
 /// What an id can begin with. A policy may name only these.
-pub(crate) const SCHEMES: [&str; 8] =
-    ["mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth", "introspection"];
+pub(crate) const SCHEMES: [&str; 9] =
+    ["mlauth", "agent_id", "jwt", "moltbook", "auth_md", "api_key", "web_bot_auth", "introspection", "poppy"];
 /// The schemes whose names are unique only under an issuer, as in `jwt:<issuer>#<subject>`.
 pub(crate) const ISSUED_SCHEMES: [&str; 2] = ["jwt", "introspection"];
 
@@ -46,7 +46,7 @@ impl Identity {
 
     /// The agent's name within its scheme.
     pub fn subject(&self) -> &str {
-        &self.facts.id[self.facts.subject_at..]
+        self.facts.subject()
     }
 
     /// The software that makes the call, where the credential names it, such as an OAuth client.
@@ -81,7 +81,7 @@ impl Identity {
 
     /// All else that the scheme knows, as a JSON object.
     pub fn claims(&self) -> &Value {
-        &self.facts.claims
+        self.facts.claims()
     }
 
     /// The headers to add to the response: `X-RateLimit-*`, under a rate limit.
@@ -129,6 +129,9 @@ pub(crate) struct Facts {
     pub(crate) scopes: Vec<String>,
     /// For an OAuth access token, whose holder can ask for another with more scopes.
     pub(crate) grant: Option<Grant>,
+    /// For a session: the access token that it came with, or else whether its person could sign in.
+    pub(crate) token: Option<Arc<Facts>>,
+    pub(crate) may_sign_in: bool,
     /// For a scheme that signs a payload of the route's choosing.
     pub(crate) signed_payload: Option<Arc<[u8]>>,
     claims: Claims,
@@ -145,6 +148,8 @@ impl Facts {
             reputation: None,
             scopes: Vec::new(),
             grant: None,
+            token: None,
+            may_sign_in: false,
             signed_payload: None,
             claims: LazyLock::new(Box::new(claims)),
         }
@@ -174,18 +179,47 @@ impl Facts {
         Self { grant: Some(grant), ..self }
     }
 
+    pub(crate) fn has_access_token(&self) -> bool {
+        self.token.is_some() || ISSUED_SCHEMES.contains(&self.scheme)
+    }
+
+    pub(crate) fn subject(&self) -> &str {
+        &self.id[self.subject_at..]
+    }
+
+    pub(crate) fn issuer(&self) -> Option<&str> {
+        self.id[self.scheme.len() + 1..self.subject_at].strip_suffix('#')
+    }
+
+    pub(crate) fn claims(&self) -> &Value {
+        &self.claims
+    }
+
     pub(crate) fn actor(&self) -> Option<&str> {
         self.grant.as_ref()?.actor.as_deref()
     }
 
-    /// An owner's or an actor's name as a policy writes it: under the scheme, and under the issuer if there is one.
-    pub(crate) fn qualified(&self, name: &str) -> String {
+    /// Its actor as a policy writes it. A personal agent's client id is a URL, and so needs no issuer.
+    pub(crate) fn actor_name(&self) -> Option<String> {
+        let actor = self.actor()?;
+        Some(if self.scheme == "poppy" { format!("{}:{actor}", self.scheme) } else { self.qualified(actor) })
+    }
+
+    /// An owner as a policy writes them. The person of a session is the token's, whichever agent they use.
+    pub(crate) fn owner_name(&self, owner: &str) -> String {
+        self.token.as_deref().unwrap_or(self).qualified(owner)
+    }
+
+    /// Under the scheme, and under the issuer if there is one.
+    fn qualified(&self, name: &str) -> String {
         [&self.id[..self.subject_at], name].concat()
     }
 }
 
 pub(crate) struct Grant {
     pub(crate) actor: Option<String>,
+    /// The client that the token was issued to, which is the actor unless the token has `act`.
+    pub(crate) client: Option<String>,
     pub(crate) audience: Option<String>,
 }
 
@@ -203,7 +237,7 @@ impl Owner {
         name.filter(|name| !name.is_empty()).map_or(Self::Claimed(None), |name| Self::Proven(name.to_owned()))
     }
 
-    fn name(&self) -> Option<&str> {
+    pub(crate) fn name(&self) -> Option<&str> {
         match self {
             Self::Claimed(name) | Self::Doubted(name, _) => name.as_deref(),
             Self::Proven(name) => Some(name),

@@ -9,7 +9,9 @@ use crate::host::clock::millis;
 use crate::jose::dpop;
 use crate::jose::token::{Token, is_shaped_like_jwt, unverified_claims};
 use crate::schemes::mlauth::credential::Credential;
-use crate::schemes::{agent_id, jwt, mlauth};
+use crate::schemes::poppy::delegation::{self, Delegation};
+use crate::schemes::poppy::session::{self, Session};
+use crate::schemes::{agent_id, jwt, mlauth, poppy};
 
 /// What can be told from a credential alone.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -44,7 +46,10 @@ pub fn inspect(text: &str, key: Option<&PublicKey>, payload: Option<&str>, now_m
             ["X-Mlauth-Timestamp", "X-Mlauth-Signature"].map(|name| header(name).unwrap_or_default().into());
         report.mlauth(&Credential { dumbname: dumbname.into(), timestamp, signature }, key, payload, now_ms)
     } else {
-        let value = ["Authorization", "X-Moltbook-Identity", "DPoP"].into_iter().find_map(header).unwrap_or(text);
+        let value = [poppy::SESSION_HEADER, "Authorization", "X-Moltbook-Identity", "DPoP"]
+            .into_iter()
+            .find_map(header)
+            .unwrap_or(text);
         match value.split_whitespace().last().unwrap_or_default() {
             token if is_shaped_like_jwt(token) => report.jwt(token, key, now_ms),
             token if token.starts_with("ey") || value.to_ascii_lowercase().starts_with("agentid") => {
@@ -95,6 +100,9 @@ impl Inspection {
         self.fields = json!({ "claims": unverified_claims(text) });
         let token = Token::parse(text)?;
         self.fields["header"] = token.header.clone().into();
+        if token.is_typed(session::TYPE) || token.is_typed(delegation::TYPE) {
+            return self.poppy(&token, key, now_ms);
+        }
         if token.is_typed(dpop::TYPE) {
             self.unchecked.push("whether this DPoP proof fits its request, its token and the time".into());
             return token.check_signature(&dpop::key_of(&token)?);
@@ -111,6 +119,24 @@ impl Inspection {
             self.unchecked.push("the signature: give the issuer's public key".into());
         }
         key.map_or(Ok(()), |key| token.check_signature(key))
+    }
+
+    /// Takes a session or a delegation. `key` is the operator's.
+    fn poppy(&mut self, token: &Token<'_>, key: Option<&PublicKey>, now_ms: i64) -> Result<(), AuthError> {
+        self.scheme = Some(poppy::NAME);
+        self.unchecked.push("whether the service admits this agent, and whether a session fits its request".into());
+        self.unchecked
+            .extend(key.is_none().then(|| "the delegation's signature: give the operator's public key".into()));
+        let session = token.is_typed(session::TYPE).then(|| Session::read(token)).transpose()?;
+        let inner = session.as_ref().map(|session| Token::parse(session.delegation)).transpose()?;
+        if let Some(inner) = &inner {
+            self.fields["header"]["poppy_dlg"] = json!({ "header": inner.header, "claims": *inner.claims });
+        }
+        let (vouching, about) = (inner.as_ref().unwrap_or(token), |error: AuthError| error.about("the delegation"));
+        let delegation = Delegation::read(vouching).map_err(about)?;
+        self.note(delegation.check_time(now_ms).map_err(about));
+        self.note(key.map_or(Ok(()), |key| vouching.check_signature(key)).map_err(about));
+        session.map_or(Ok(()), |session| session.check(&delegation, now_ms))
     }
 
     fn note(&mut self, outcome: Result<(), AuthError>) {

@@ -73,7 +73,9 @@ pub use policy::{CountBy, Policy, PolicyConfig, RateLimit};
 pub use request::Request;
 pub use request::limits::LimitsConfig;
 pub use request::spelling::Rewrite;
-pub use schemes::{Document, Entrance, agent_id, api_key, auth_md, introspection, jwt, mlauth, moltbook, web_bot_auth};
+pub use schemes::{
+    Document, Entrance, agent_id, api_key, auth_md, introspection, jwt, mlauth, moltbook, poppy, web_bot_auth,
+};
 pub use secret::Secret;
 pub use signing::response::{Response, Retry};
 pub use signing::{Headers, RequestSigner, StaticCredential};

@@ -102,6 +102,9 @@ fn loosen(table: &mut Value) {
         if let Some(each) = member.get_mut("additionalProperties").filter(|each| each["type"] == "array") {
             *each = json!({ "anyOf": [each, each["items"]] });
         }
+        if member.as_object_mut().and_then(|member| member.remove("x-bare")).is_some() {
+            member["items"] = json!({ "anyOf": [member["items"], { "type": "string" }] });
+        }
         let has_type = |wanted| member["type"] == wanted || member["type"][0] == wanted;
         let other = if has_type("array") {
             member["items"].clone()

@@ -101,6 +101,20 @@ proptest! {
     }
 
     #[test]
+    fn a_poppy_session_with_any_json_as_a_member_is_refused_with_400(part in 0..2_usize, member: Index, value in any_json()) {
+        let agents = Agents::new(KeyType::P256);
+        let mut headers = agents.signer("poppy").headers("GET", support::URL, b"").unwrap();
+        let mut parts: Vec<_> = headers[0].1.split('.').map(str::to_owned).collect();
+        let mut members: serde_json::Map<_, _> = serde_json::from_slice(&URL_SAFE_NO_PAD.decode(&parts[part]).unwrap()).unwrap();
+        let chosen = member.index(members.len());
+        *members.values_mut().nth(chosen).unwrap() = value;
+        parts[part] = URL_SAFE_NO_PAD.encode(json!(members).to_string());
+        headers[0].1 = parts.join(".");
+        let refusal = agents.verifier().verify(&Request::new("GET", support::URL).headers(headers)).unwrap_err();
+        prop_assert_eq!((refusal.status(), refusal.upstream_code()), (400, Some("invalid_session")));
+    }
+
+    #[test]
     fn no_change_to_a_signed_body_is_admitted(scheme in prop::sample::select(&["mlauth", "web_bot_auth"][..]), body in prop::collection::vec(any::<u8>(), 1..200), at: Index) {
         let agents = Agents::new(KeyType::P256);
         let headers = agents.signer(scheme).headers("POST", support::URL, &body).unwrap();
@@ -110,7 +124,7 @@ proptest! {
     }
 }
 
-/// Every bit of every header, and not a sample.
+/// Every bit of every signed header, and not a sample.
 #[test]
 fn no_change_to_a_credential_is_admitted() {
     let agents = Agents::new(KeyType::Ed25519);
@@ -119,7 +133,7 @@ fn no_change_to_a_credential_is_admitted() {
             (agents.verifier(), agents.signer(scheme).headers("POST", support::URL, b"body").unwrap());
         let admits =
             |headers| verifier.verify(&Request::new("POST", support::URL).headers(headers).body("body")).is_ok();
-        for (index, (name, value)) in headers.iter().enumerate() {
+        for (index, (name, value)) in headers.iter().enumerate().filter(|(_, (name, _))| name != "Poppy-Version") {
             // The word before a token has any case, and is not signed.
             let start = if name == "Authorization" { value.find(' ').unwrap() + 1 } else { 0 };
             for (at, bit) in (start..value.len()).flat_map(|at| (0..7).map(move |bit| (at, bit))) {

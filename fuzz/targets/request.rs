@@ -1,6 +1,7 @@
 //! Every credential's parser: a URL line, header lines, an empty line and a body.
 //!
-//! What stands between `<` and `>` is put in base64url, so that the fuzzer works on the JSON inside tokens.
+//! What stands between `<` and `>` is put in base64url, so that the fuzzer works on the JSON inside tokens. Before that,
+//! so is what stands between `«` and `»`, for a token inside a token.
 #![no_main]
 
 use std::sync::LazyLock;
@@ -32,6 +33,7 @@ static VERIFIER: LazyLock<Verifier> = LazyLock::new(|| {
         "moltbook": { "base_url": base, "app_key": "key" },
         "auth_md": { "base_url": base, "api_key": "key" },
         "introspection": { "issuer": base, "audience": format!("{base}/mcp"), "client_id": "c", "client_secret": "s", "prefix": "at_" },
+        "poppy": { "issuer": "me", "agents": { "client_id": format!("{base}/a"), "jwks": jwks } },
         "api_keys": {},
         "web_bot_auth": { "agent": base, "jwks": jwks },
     });
@@ -48,7 +50,8 @@ static WITH_TOOLS: LazyLock<Policy> = LazyLock::new(|| {
 fn encoded(value: &str) -> String {
     let part =
         |(index, text): (usize, &str)| if index % 2 == 1 { URL_SAFE_NO_PAD.encode(text) } else { text.to_owned() };
-    value.split(['<', '>']).enumerate().map(part).collect()
+    let inner: String = value.split(['«', '»']).enumerate().map(part).collect();
+    inner.split(['<', '>']).enumerate().map(part).collect()
 }
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

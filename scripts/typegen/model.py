@@ -24,6 +24,8 @@ class Type:
     is_nullable: bool = False
     # The core takes one item for any list. The types offer that where the name is singular, as `audience` is.
     is_singular: bool = False
+    # A record that may also be written as a bare string.
+    is_bare: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,8 @@ def _type(schema: Schema | bool, field: str, vendor: str) -> Type:
         return replace(_type({**schema, "type": kind}, field, vendor), is_nullable=True)
     match schema.get("type", "any"):
         case "array":
-            return Type("list", item=_type(schema["items"], "", vendor), is_singular=not field.endswith(_PLURALS))
+            item = replace(_type(schema["items"], "", vendor), is_bare="x-bare" in schema)
+            return Type("list", item=item, is_singular=not field.endswith(_PLURALS))
         case "object":
             return Type("map", item=_type(schema["additionalProperties"], "", vendor))
         case "string" if schema.get("writeOnly"):

@@ -61,7 +61,7 @@ def _setting(given: Type) -> str:
         "path": "str | os.PathLike[str]",
         "key_set": "KeySet | Mapping[str, Any] | str",
         "choice": f"Literal{list(given.choices)}",
-        "record": given.name,
+        "record": given.name + " | str" * given.is_bare,
     }[given.kind]
 
 

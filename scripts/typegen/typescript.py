@@ -81,7 +81,7 @@ def _setting(given: Type) -> str:
         "path": "string",
         "key_set": "KeySet | { keys: readonly object[] } | { kty?: string } | string",
         "choice": _union(list(given.choices)),
-        "record": _section(given.name),
+        "record": _section(given.name) + " | string" * given.is_bare,
     }[given.kind]
 
 

@@ -14,7 +14,7 @@ use crate::net::HttpConfig;
 use crate::policy::PolicyConfig;
 use crate::policy::scopes::ScopesConfig;
 use crate::request::limits::LimitsConfig;
-use crate::schemes::{agent_id, api_key, auth_md, introspection, jwt, mlauth, moltbook, web_bot_auth};
+use crate::schemes::{agent_id, api_key, auth_md, introspection, jwt, mlauth, moltbook, poppy, web_bot_auth};
 use crate::store::StoreConfig;
 use crate::text::typed_json::{Spelling, from_value};
 
@@ -56,6 +56,8 @@ pub struct Config {
     pub introspection: Vec<introspection::Config>,
     /// How scopes relate, and which of them clients are told of.
     pub scopes: ScopesConfig,
+    /// Admits people's agents, under Personal Agent Protocol.
+    pub poppy: Option<poppy::Config>,
 }
 
 impl Config {

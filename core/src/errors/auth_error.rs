@@ -3,23 +3,33 @@
 use std::fmt;
 
 use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
 
 use super::error::Error;
 
 /// A refused request. The message tells the agent how to mend it, and holds no secret.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct AuthError {
     status: u16,
     code: AuthCode,
     message: String,
     headers: Vec<(&'static str, String)>,
     upstream_code: Option<String>,
+    /// Whether a protocol demands its own code, which is the upstream one, as the body's `error`.
+    is_named: bool,
 }
 
 impl AuthError {
     /// A refusal with the code's usual status.
     pub fn new(code: AuthCode, message: impl Into<String>) -> Self {
-        Self { status: code.status(), code, message: message.into(), headers: Vec::new(), upstream_code: None }
+        Self {
+            status: code.status(),
+            code,
+            message: message.into(),
+            headers: Vec::new(),
+            upstream_code: None,
+            is_named: false,
+        }
     }
 
     /// A 503 that asks the agent to come back.
@@ -53,7 +63,15 @@ impl AuthError {
         found.map(|(_, value)| value.as_str())
     }
 
-    /// The vendor's own code, when a hosted service decided.
+    /// The JSON to answer with.
+    pub fn body(&self) -> Value {
+        if self.is_named {
+            return json!({ "error": self.upstream_code, "error_description": self.message, "code": self.code });
+        }
+        json!({ "error": self.message, "code": self.code })
+    }
+
+    /// The vendor's own code when a hosted service decided, or the protocol's own where it has one.
     pub fn upstream_code(&self) -> Option<&str> {
         self.upstream_code.as_deref()
     }
@@ -88,6 +106,11 @@ impl AuthError {
         Self { upstream_code, ..self }
     }
 
+    /// Makes it a 400 whose body has a protocol's own code.
+    pub(crate) fn named(self, code: &str) -> Self {
+        Self { status: 400, upstream_code: Some(code.to_owned()), is_named: true, ..self }
+    }
+
     /// Says which part of a credential is meant.
     pub(crate) fn about(self, part: &str) -> Self {
         Self { message: format!("{part}: {}", self.message), ..self }
@@ -97,6 +120,15 @@ impl AuthError {
         self.headers.retain(|(known, _)| *known != name);
         self.headers.push((name, value));
         self
+    }
+}
+
+impl Serialize for AuthError {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { status, code, message, headers, upstream_code, .. } = self;
+        let mut fields = json!({ "status": status, "code": code, "message": message, "headers": headers, "upstream_code": upstream_code });
+        fields["body"] = self.body();
+        fields.serialize(serializer)
     }
 }
 
@@ -180,6 +212,8 @@ auth_codes! {
     Misconfigured = "misconfigured", 500;
     /// A dependency is down, throttles us or answers nonsense.
     Unavailable = "unavailable", 503;
+    /// The app has ended a personal agent's session.
+    SessionEnded = "session_ended", 400;
 }
 
 impl Serialize for AuthCode {

@@ -80,7 +80,11 @@ impl ClaimRules<'_> {
             subject: self.subject(claims)?.to_owned(),
             owner: self.owner(claims, [actor, client]),
             scopes: self.scopes(claims),
-            grant: Grant { actor: actor.map(str::to_owned), audience: self.resource(claims).cloned() },
+            grant: Grant {
+                actor: actor.map(str::to_owned),
+                client: client.map(str::to_owned),
+                audience: self.resource(claims).cloned(),
+            },
         })
     }
 

@@ -3,6 +3,7 @@
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
+use super::claims::Claims;
 use super::token::{self, Token};
 use crate::crypto::algorithm::Algorithm;
 use crate::crypto::public_key::PublicKey;
@@ -126,6 +127,16 @@ pub(crate) fn sign(
     access_token: Option<&str>,
     nonce: Option<&str>,
 ) -> Result<String, Error> {
+    let mut claims = request_claims(method, url, access_token)?;
+    if let Some(nonce) = nonce {
+        claims["nonce"] = nonce.into();
+    }
+    let header = json!({ "typ": TYPE, "jwk": key.public_key().to_jwk() });
+    token::sign(key, key.public_key().key_type().algorithm(), header, &claims)
+}
+
+/// The claims that tie a proof to one request and its access token.
+pub(crate) fn request_claims(method: &str, url: &str, access_token: Option<&str>) -> Result<Value, Error> {
     let mut claims = json!({
         "jti": random_hex()?,
         "htm": method.to_ascii_uppercase(),
@@ -135,11 +146,35 @@ pub(crate) fn sign(
     if let Some(access_token) = access_token {
         claims["ath"] = token_hash(access_token).into();
     }
-    if let Some(nonce) = nonce {
-        claims["nonce"] = nonce.into();
+    Ok(claims)
+}
+
+/// Checks those claims in a JWT that borrows them from DPoP.
+pub(crate) fn check_request(
+    claims: &Claims,
+    access_token: Option<&str>,
+    context: &Context<'_>,
+) -> Result<(), AuthError> {
+    check_method(claims.required("htm")?, &context.request.method)?;
+    check_url(claims.required("htu")?, context)?;
+    check_token_hash(claims, access_token)
+}
+
+fn check_method(htm: &str, method: &str) -> Result<(), AuthError> {
+    if htm != method {
+        return Err(AuthError::new(AuthCode::WrongBinding, format!("its htm must be {}", quoted(method))));
     }
-    let header = json!({ "typ": TYPE, "jwk": key.public_key().to_jwk() });
-    token::sign(key, key.public_key().key_type().algorithm(), header, &claims)
+    Ok(())
+}
+
+fn check_token_hash(claims: &Claims, access_token: Option<&str>) -> Result<(), AuthError> {
+    if json::text(claims, "ath") != access_token.map(token_hash).as_deref() {
+        return Err(AuthError::new(
+            AuthCode::WrongBinding,
+            "its ath must be the SHA-256 of the access token, if there is one",
+        ));
+    }
+    Ok(())
 }
 
 pub(crate) fn key_of(proof: &Token<'_>) -> Result<PublicKey, AuthError> {
@@ -171,15 +206,10 @@ fn check(
     let made_ms = proof.claims.time_ms("iat")?.ok_or_else(|| AuthError::malformed("it needs an iat claim"))?;
     proof.check_signature(&key)?;
 
-    let unbound = |message: String| Err(AuthError::new(AuthCode::WrongBinding, message));
-    if htm != method {
-        return unbound(format!("its htm must be {}", quoted(method)));
-    }
+    check_method(htm, method)?;
     check_url(htu)?;
     check_age("it", made_ms, window.age_ms, window.ahead_ms, now_ms)?;
-    if json::text(&proof.claims, "ath") != access_token.map(token_hash).as_deref() {
-        return unbound("its ath must be the SHA-256 of the access token".to_owned());
-    }
+    check_token_hash(&proof.claims, access_token)?;
     let record = store::key(&[b"dpop", key.fingerprint().as_bytes(), jti.as_bytes()]);
     Ok(Proof { key, single_use: SingleUse { key: record, expires_ms: made_ms.saturating_add(window.age_ms) } })
 }

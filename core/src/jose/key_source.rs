@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::key_set::{Key, KeySet, SkippedKey};
-use super::metadata::Metadata;
+use super::metadata::{Metadata, client_keys_url};
 use super::token::Token;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
@@ -83,15 +83,24 @@ impl KeySources {
             ),
             (None, None) => Location::Discovery(Metadata::new(owner, &self.service)?),
         };
+        Ok(self.at(owner, location))
+    }
+
+    /// For an OAuth client whose id is the URL of a document that names its keys.
+    pub(crate) fn of_client(&self, client_id: &str) -> KeySource {
+        self.at(client_id, Location::ClientMetadata)
+    }
+
+    fn at(&self, owner: &str, location: Location) -> KeySource {
         // It holds one entry. The spare room keeps the cache from evicting that one.
         let cache = RemoteCache::new(16, true);
-        Ok(KeySource {
+        KeySource {
             owner: owner.to_owned(),
             location,
             config: self.config.clone(),
             service: self.service.clone(),
             cache,
-        })
+        }
     }
 }
 
@@ -109,6 +118,7 @@ enum Location {
     Inline(Arc<KeySet>),
     Url(String),
     Discovery(Metadata),
+    ClientMetadata,
 }
 
 impl KeySource {
@@ -164,6 +174,9 @@ impl KeySource {
             Location::Inline(set) => return Ok(Fetched { value: Arc::clone(set), fresh_ms: 0, stale_ms: 0 }),
             Location::Url(url) => self.get(url)?,
             Location::Discovery(metadata) => self.get(&metadata.endpoint("jwks_uri")?)?,
+            Location::ClientMetadata => {
+                self.get(&client_keys_url(&self.owner, &self.get(&self.owner)?, self.service.config())?)?
+            }
         };
         let set = KeySet::from_json(&reply.json).map_err(|error| reply.nonsense(error.message()))?;
         for SkippedKey { kid, reason } in set.skipped() {

@@ -4,6 +4,7 @@ use serde_json::Value;
 use url::Url;
 
 use crate::errors::error::Error;
+use crate::net::HttpConfig;
 use crate::net::reply::Reply;
 use crate::net::service::{Call, Service};
 use crate::text::encoding::quoted;
@@ -97,4 +98,18 @@ impl Published {
         };
         Err(self.reply.nonsense(&problem))
     }
+}
+
+/// The `jwks_uri` of a client's metadata document, which must name that client and keep to its domain.
+pub(crate) fn client_keys_url(client_id: &str, document: &Reply, http: &HttpConfig) -> Result<String, Error> {
+    if document.json["client_id"] != client_id {
+        return Err(document.nonsense("the document's client_id is not its own URL"));
+    }
+    let url = http.linked_url(document.json["jwks_uri"].as_str().unwrap_or_default(), client_id);
+    let url = url.map_err(|error| document.nonsense(&format!("jwks_uri: {error}")))?;
+    let host = |url: &str| format!(".{}", Url::parse(url).ok().as_ref().and_then(Url::host_str).unwrap_or_default());
+    if !host(&url).ends_with(&host(client_id)) {
+        return Err(document.nonsense("jwks_uri is on another domain than the client's"));
+    }
+    Ok(url)
 }

@@ -42,6 +42,13 @@ pub(crate) enum Stop {
 }
 
 impl Stop {
+    pub(crate) fn map_refusal(self, change: impl FnOnce(AuthError) -> AuthError) -> Self {
+        match self {
+            Self::Refused(error) => Self::Refused(change(error)),
+            Self::NeedsNetwork => self,
+        }
+    }
+
     /// Gives a 401 the challenge of RFC 6750 section 3.1, unless it has its own.
     pub(crate) fn invalid_bearer(self) -> Self {
         match self {

@@ -62,6 +62,8 @@ pub struct SignerConfig {
     pub token_url: Option<String>,
     /// Timeouts, retries and TLS.
     pub http: HttpConfig,
+    /// A JOSE name such as `PS384`, for the client key. By default, the usual one for the key.
+    pub client_key_algorithm: Option<String>,
 }
 
 /// Where the person signed in, and this client's registration there.

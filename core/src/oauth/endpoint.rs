@@ -7,6 +7,7 @@ use base64::engine::general_purpose::STANDARD;
 use serde_json::json;
 
 use super::config::AuthMethod;
+use crate::crypto::algorithm::Algorithm;
 use crate::crypto::random_hex;
 use crate::crypto::signing_key::SigningKey;
 use crate::errors::error::Error;
@@ -71,7 +72,7 @@ impl Form {
 pub(crate) enum Credential {
     None,
     Secret(Secret, AuthMethod),
-    Key { key: Arc<dyn SigningKey>, kid: Option<String>, audience: String },
+    Key { key: Arc<dyn SigningKey>, algorithm: Algorithm, kid: Option<String>, audience: String },
 }
 
 impl Credential {
@@ -85,8 +86,8 @@ impl Credential {
                 let pair = Secret::from(STANDARD.encode([client_id, secret.expose()].map(url_component).join(":")));
                 form.hiding(secret).hiding(&pair).call(url).header("Authorization", &format!("Basic {}", pair.expose()))
             }
-            Self::Key { key, kid, audience } => {
-                let assertion = assertion(&**key, kid.as_deref(), client_id, audience)?;
+            Self::Key { key, algorithm, kid, audience } => {
+                let assertion = assertion(&**key, *algorithm, kid.as_deref(), client_id, audience)?;
                 let form = form.with("client_id", client_id).with("client_assertion_type", ASSERTION_TYPE);
                 form.with_secret("client_assertion", &assertion).call(url)
             }
@@ -95,13 +96,19 @@ impl Credential {
 }
 
 /// RFC 7523 section 2.2.
-fn assertion(key: &dyn SigningKey, kid: Option<&str>, client_id: &str, audience: &str) -> Result<Secret, Error> {
+fn assertion(
+    key: &dyn SigningKey,
+    algorithm: Algorithm,
+    kid: Option<&str>,
+    client_id: &str,
+    audience: &str,
+) -> Result<Secret, Error> {
     let now = SystemClock.now_ms() / 1000;
     let exp = now + ASSERTION_LIFETIME_SECS;
     let claims =
         json!({ "iss": client_id, "sub": client_id, "aud": audience, "jti": random_hex()?, "iat": now, "exp": exp });
     let header = kid.map_or(json!({}), |kid| json!({ "kid": kid }));
-    token::sign(key, key.public_key().key_type().algorithm(), header, &claims).map(Secret::from)
+    token::sign(key, algorithm, header, &claims).map(Secret::from)
 }
 
 /// Sends what `call` makes, anew for each attempt. With a prover each has a proof, and a nonce is answered once.

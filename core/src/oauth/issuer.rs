@@ -100,7 +100,17 @@ impl Issuer {
         if let Some(key) = &self.client_key {
             let is_endpoint = self.config.assertion_audience == Some(AssertionAudience::TokenEndpoint);
             let audience = if is_endpoint { self.token_url()? } else { self.config.issuer.clone() };
-            return Ok(Credential::Key { key: Arc::clone(key), kid: self.config.client_key_id.clone(), audience });
+            let algorithm = self
+                .config
+                .client_key_algorithm
+                .as_deref()
+                .map_or(Ok(key.public_key().key_type().algorithm()), str::parse)?;
+            return Ok(Credential::Key {
+                key: Arc::clone(key),
+                algorithm,
+                kid: self.config.client_key_id.clone(),
+                audience,
+            });
         }
         let Some(secret) = &self.config.client_secret else { return Ok(Credential::None) };
         let methods = self.published.get().and_then(|it| it.get("token_endpoint_auth_methods_supported").as_array());

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::errors::error::Error;
+use crate::errors::error::{Error, ErrorKind};
 use crate::host::clock::{Clock, SystemClock};
 use crate::jose::token::unverified_claims;
 use crate::net::renewing::Lease;
@@ -89,4 +89,9 @@ pub(crate) fn left_ms(token: &Secret) -> Option<i64> {
 
 pub(crate) fn is_invalid_grant(error: &Error) -> bool {
     error.upstream_code() == Some("invalid_grant")
+}
+
+/// Whether a signer has no token only because its person has not signed in, or has been signed out.
+pub(crate) fn needs_sign_in(error: &Error) -> bool {
+    is_invalid_grant(error) || (error.kind() == ErrorKind::Unauthorized && error.status().is_none())
 }

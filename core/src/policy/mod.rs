@@ -1,15 +1,17 @@
 //! What a proven agent must also satisfy.
 
+mod lists;
 pub(crate) mod scopes;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use self::lists::{Kind, Lists};
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
-use crate::identity::{Facts, ISSUED_SCHEMES, Owner, SCHEMES};
+use crate::identity::{Facts, Owner, SCHEMES};
 use crate::text::encoding::quoted;
 
 /// The rules of a [`Policy`]. All are optional, and all must hold.
@@ -36,7 +38,7 @@ pub struct PolicyConfig {
     pub deny_owners: Vec<String>,
     /// How often each agent may call.
     pub rate_limit: Option<RateLimit>,
-    /// Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused.
+    /// Admits only these actors, each written `jwt:<issuer>#<actor>` or `poppy:<client_id>`. An identity that has none is refused.
     pub allow_actors: Option<Vec<String>>,
     /// Refuses these actors.
     pub deny_actors: Vec<String>,
@@ -83,12 +85,13 @@ impl RateLimit {
 
     /// Whose count this agent's request goes to. An owner who is only claimed is not charged, since anyone can claim one.
     pub(crate) fn counted_name(&self, agent: &Facts) -> String {
-        match (self.by, agent.actor(), &agent.owner) {
-            (CountBy::Id, ..) => agent.id.clone(),
-            (CountBy::Actor, Some(actor), _) => format!("actor {}", agent.qualified(actor)),
-            (CountBy::Owner, _, Owner::Proven(owner)) => format!("owner {}", agent.qualified(owner)),
-            (CountBy::Actor, ..) => format!("no actor {}", agent.id),
-            (CountBy::Owner, ..) => format!("no owner {}", agent.id),
+        match (self.by, &agent.owner) {
+            (CountBy::Id, _) => agent.id.clone(),
+            (CountBy::Actor, _) => {
+                agent.actor_name().map_or_else(|| format!("no actor {}", agent.id), |name| format!("actor {name}"))
+            }
+            (CountBy::Owner, Owner::Proven(owner)) => format!("owner {}", agent.owner_name(owner)),
+            (CountBy::Owner, _) => format!("no owner {}", agent.id),
         }
     }
 }
@@ -124,18 +127,14 @@ impl Policy {
         if config.min_reputation.is_some_and(|least| !least.is_finite()) {
             return Err(Error::config("min_reputation: expected a finite number"));
         }
-        let actors = Lists::new(config.allow_actors, config.deny_actors)?;
-        if let Some(name) = actors.names().find(|name| !ISSUED_SCHEMES.iter().any(|scheme| name.starts_with(scheme))) {
-            return Err(Error::config(format!("{} can never match: its scheme names no actor", quoted(name))));
-        }
         let rules = Arc::new(Rules {
-            actors,
+            actors: Lists::new(Kind::Actor, config.allow_actors, config.deny_actors)?,
             min_reputation: config.min_reputation,
             require_owner: config.require_owner,
             scopes: config.scopes,
             schemes: config.schemes,
-            agents: Lists::new(config.allow, config.deny)?,
-            owners: Lists::new(config.allow_owners, config.deny_owners)?,
+            agents: Lists::new(Kind::Id, config.allow, config.deny)?,
+            owners: Lists::new(Kind::Owner, config.allow_owners, config.deny_owners)?,
             rate_limit: config.rate_limit,
         });
         Ok(Self { rules, tools: None })
@@ -166,19 +165,18 @@ impl Policy {
             let message = format!("{} is not accepted here; use one of: {}", agent.scheme, schemes.join(", "));
             return Err(AuthError::new(AuthCode::NotAllowed, message));
         }
-        if !rules.agents.admits(&agent.id) {
+        if !rules.agents.admits(agent) {
             return Err(AuthError::new(AuthCode::NotAllowed, "this agent is not allowed here"));
         }
-        if !agent.actor().map_or(rules.actors.allow.is_none(), |actor| rules.actors.admits_under(agent, actor)) {
+        if !rules.actors.admits(agent) {
             return Err(AuthError::new(AuthCode::NotAllowed, "the software that makes this call is not allowed here"));
         }
-        self.check_owner(agent)?;
         if let Some(least) = rules.min_reputation.filter(|&least| !agent.reputation.is_some_and(|has| has >= least)) {
             let has = agent.reputation.map_or("none".to_owned(), |score| score.to_string());
             let message = format!("a reputation of {least} is needed, and this agent has {has}");
-            return Err(AuthError::new(AuthCode::LowReputation, message));
+            return self.check_owner(agent).and(Err(AuthError::new(AuthCode::LowReputation, message)));
         }
-        Ok(())
+        self.check_owner(agent)
     }
 
     pub(crate) fn rate_limit(&self) -> Option<&RateLimit> {
@@ -191,8 +189,8 @@ impl Policy {
 
     fn check_owner(&self, agent: &Facts) -> Result<(), AuthError> {
         let owners = &self.rules.owners;
-        let needs_proof = self.rules.require_owner || owners.allow.is_some();
-        if !needs_proof && owners.deny.is_empty() {
+        let needs_proof = self.rules.require_owner || owners.is_exclusive();
+        if !needs_proof && owners.is_empty() {
             return Ok(());
         }
         let required = |why: &str| AuthError::new(AuthCode::OwnerRequired, format!("a proven owner is needed: {why}"));
@@ -205,46 +203,10 @@ impl Policy {
             Owner::Claimed(None) => return Err(required("this agent has none")),
         };
         match name {
-            Some(name) if !owners.admits_under(agent, name) => {
+            Some(_) if !owners.admits(agent) => {
                 Err(AuthError::new(AuthCode::NotAllowed, "this agent's owner is not allowed here"))
             }
             _ => Ok(()),
         }
-    }
-}
-
-#[derive(Debug)]
-struct Lists {
-    allow: Option<HashSet<String>>,
-    deny: HashSet<String>,
-}
-
-impl Lists {
-    fn new(allow: Option<Vec<String>>, deny: Vec<String>) -> Result<Self, Error> {
-        Ok(Self { allow: allow.map(Self::checked).transpose()?, deny: Self::checked(deny)? })
-    }
-
-    fn checked(ids: Vec<String>) -> Result<HashSet<String>, Error> {
-        let check = |id: &str| match id.split_once(':') {
-            Some((scheme, rest)) if ISSUED_SCHEMES.contains(&scheme) && !rest.contains('#') => {
-                Err(format!("{} must read {scheme}:<issuer>#<subject>", quoted(id)))
-            }
-            Some((scheme, _)) if SCHEMES.contains(&scheme) => Ok(id.to_owned()),
-            _ => Err(format!("{} must begin with its scheme, as in \"mlauth:some-name\"", quoted(id))),
-        };
-        ids.iter().map(|id| check(id.trim()).map_err(Error::config)).collect()
-    }
-
-    fn names(&self) -> impl Iterator<Item = &String> {
-        self.allow.iter().flatten().chain(&self.deny)
-    }
-
-    /// For the name of an agent's actor or owner.
-    fn admits_under(&self, agent: &Facts, name: &str) -> bool {
-        (self.allow.is_none() && self.deny.is_empty()) || self.admits(&agent.qualified(name))
-    }
-
-    fn admits(&self, id: &str) -> bool {
-        !self.deny.contains(id) && self.allow.as_ref().is_none_or(|allowed| allowed.contains(id))
     }
 }

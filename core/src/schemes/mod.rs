@@ -7,11 +7,13 @@ pub mod introspection;
 pub mod jwt;
 pub mod mlauth;
 pub mod moltbook;
+pub mod poppy;
 pub mod web_bot_auth;
 
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
+use serde_json::Value;
 
 use crate::errors::auth_error::AuthError;
 use crate::identity::Facts;
@@ -37,6 +39,11 @@ pub(crate) trait Scheme: Send + Sync {
     /// Checks the credential. It changes no record, so it can be run again.
     fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop>;
 
+    /// Its say on a credential that any scheme has passed.
+    fn vet(&self, _agent: &Facts) -> Result<(), AuthError> {
+        Ok(())
+    }
+
     /// Whether it would read the body: for the credential at `slot`, or to look for one if no header has any.
     fn reads_body(&self, _context: &Context<'_>, _slot: Option<Slot>) -> bool {
         false
@@ -60,14 +67,19 @@ pub(crate) trait Scheme: Send + Sync {
     }
 
     /// Discovery documents of its own.
-    fn documents(&self) -> Vec<Document> {
+    fn documents(&self, _site: &Site) -> Vec<Document> {
         Vec::new()
     }
+
+    /// Changes what its protocol needs changed in the root resource metadata.
+    fn amend_root_metadata(&self, _metadata: &mut Value, _site: &Site) {}
 }
 
 /// The places that can hold a credential. Of several in one request, the earliest here decides.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Slot {
+    /// A session, which answers for whatever else the request carries.
+    Session,
     /// `Authorization`, naming an issuer that is this scheme's own.
     OwnAuthorization,
     Authorization,
@@ -89,12 +101,33 @@ pub(crate) struct Proven {
     pub(crate) single_use: Option<SingleUse>,
     /// The refusal for a second use, where it is not the usual one.
     pub(crate) replayed: Option<fn() -> AuthError>,
+    /// A second credential that was checked with it. Both are recorded, or neither.
+    pub(crate) companion: Option<Box<Proven>>,
 }
 
 impl Proven {
     pub(crate) fn new(facts: impl Into<Arc<Facts>>, single_use: Option<SingleUse>) -> Self {
-        Self { facts: facts.into(), single_use, replayed: None }
+        Self { facts: facts.into(), single_use, replayed: None, companion: None }
     }
+
+    pub(crate) fn replayed_as(self, refusal: fn() -> AuthError) -> Self {
+        Self { replayed: Some(refusal), ..self }
+    }
+
+    /// Itself and its companion, where each works once.
+    pub(crate) fn single_uses(&self) -> impl Iterator<Item = (SingleUse, &Self)> {
+        [self].into_iter().chain(self.companion.as_deref()).filter_map(|proven| Some((proven.single_use?, proven)))
+    }
+}
+
+/// A service's addresses, as agents see them. Each is empty if the request does not say what its host is.
+#[derive(Default)]
+pub(crate) struct Site {
+    pub(crate) origin: String,
+    /// `public_url`, or else the origin.
+    pub(crate) base: String,
+    /// What the documents' paths follow.
+    pub(crate) documents: String,
 }
 
 /// An OAuth issuer, as `auth.md` and the resource metadata describe it.
@@ -102,8 +135,8 @@ pub(crate) struct TokenIssuer<'a> {
     pub(crate) name: &'a String,
     /// False for a name that stands for several tenants. Which of them a service admits is its own business.
     pub(crate) is_public: bool,
-    /// Such as "An access token".
-    pub(crate) kind: &'static str,
+    /// False for ID-JAGs, which work once.
+    pub(crate) is_reusable: bool,
     pub(crate) audience: &'a [String],
     pub(crate) require_dpop: bool,
 }
@@ -138,7 +171,8 @@ impl Entrance {
             let taken: Vec<_> = issuers.iter().filter(|issuer| word == "DPoP" || !issuer.require_dpop).collect();
             let line = |issuer: &&TokenIssuer<'_>| {
                 let audiences: Vec<_> = issuer.audience.iter().map(|audience| markdown_code(audience)).collect();
-                format!("\n- {} from {} for {}", issuer.kind, markdown_code(issuer.name), audiences.join(" or "))
+                let kind = if issuer.is_reusable { "An access token" } else { "An ID-JAG, good once," };
+                format!("\n- {kind} from {} for {}", markdown_code(issuer.name), audiences.join(" or "))
             };
             let instructions = format!("{how}, with one of:\n{}", taken.iter().map(line).collect::<String>());
             let public = taken.iter().filter(|issuer| issuer.is_public).map(|issuer| issuer.name.clone());

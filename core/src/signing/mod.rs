@@ -22,6 +22,11 @@ pub trait RequestSigner: Send + Sync {
         false
     }
 
+    /// Whether [`observe`](Self::observe) needs the body of a 400, so that a client has to read that first.
+    fn reads_refusals(&self) -> bool {
+        false
+    }
+
     /// Shows it the response to an attempt, so that it can learn a nonce, or give up a token. It never waits.
     fn observe(&self, _response: &Response) -> Option<Retry> {
         None

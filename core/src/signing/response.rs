@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::Headers;
+use crate::text::json;
 
 /// The response to one attempt, with the headers that the signer made for that attempt.
 #[derive(Clone)]
@@ -11,6 +12,7 @@ pub struct Response {
     sent: Headers,
     pub(crate) status: u16,
     headers: Headers,
+    body: Vec<u8>,
 }
 
 /// Why another attempt would go better. A client sends a request again at most once for each reason.
@@ -24,12 +26,29 @@ pub enum Retry {
     Renewal,
     /// The token lacks scopes that can be asked for without a person.
     StepUp,
+    /// The company ended the session, and a new one has begun.
+    NewSession,
 }
 
 impl Response {
     /// `sent` is what [`headers`](super::RequestSigner::headers) gave for the request to `url`.
     pub fn new(url: impl Into<String>, sent: Headers, status: u16, headers: Headers) -> Self {
-        Self { url: url.into(), sent, status, headers }
+        Self { url: url.into(), sent, status, headers, body: Vec::new() }
+    }
+
+    /// Adds the body of a 400, for a signer that [reads refusals](super::RequestSigner::reads_refusals).
+    #[must_use]
+    pub fn with_body(self, body: impl Into<Vec<u8>>) -> Self {
+        Self { body: body.into(), ..self }
+    }
+
+    /// The `error` of a JSON body.
+    pub(crate) fn error(&self) -> Option<String> {
+        json::parse(json::unmarked(&self.body)).ok()?["error"].as_str().map(str::to_owned)
+    }
+
+    pub(crate) fn sent(&self, name: &str) -> Option<&str> {
+        values(&self.sent, name).next()
     }
 
     pub(crate) fn header(&self, name: &str) -> Option<&str> {

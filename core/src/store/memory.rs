@@ -1,9 +1,9 @@
 //! The store of one process.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard};
 
 use super::{GRACE_MS, Key, Outcome, SingleUse, Store, Usage, Window};
 use crate::errors::auth_error::AuthError;
@@ -22,6 +22,9 @@ pub(super) struct MemoryStore {
     records: AtomicUsize,
     max_records: usize,
 }
+
+/// Some shards, each with its number.
+type Locked<'a, T> = Vec<(usize, MutexGuard<'a, Shard<T>>)>;
 
 #[derive(Default)]
 struct Shard<T> {
@@ -49,27 +52,22 @@ impl MemoryStore {
     }
 
     /// `None` when there is no room.
-    fn try_record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Option<Outcome> {
-        // Every caller locks the credential's shard and then the windows' in ascending order, so none can deadlock.
-        let mut used = credential.map(|credential| (lock(&self.credentials[self.place(credential.key)]), credential));
-        let places: BTreeSet<_> = windows.iter().map(|window| self.place(window.key)).collect();
-        let mut counts: BTreeMap<_, _> = places.into_iter().map(|place| (place, lock(&self.windows[place]))).collect();
+    fn try_record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Option<Outcome> {
+        // Every caller locks the credentials' shards and then the windows', each in ascending order, so none can deadlock.
+        let mut used = self.lock_shards(&self.credentials, credentials.iter().map(|credential| credential.key), now_ms);
+        let mut counts = self.lock_shards(&self.windows, windows.iter().map(|window| window.key), now_ms);
         let mut new_records = 0;
 
-        if let Some((shard, credential)) = &mut used {
-            self.sweep(shard, now_ms, SWEEP_EVERY_SECS);
-            match shard.records.get(&credential.key) {
-                Some((until, ())) if now_ms < millis(*until) => return Some(Outcome::Replayed),
+        for (index, credential) in credentials.iter().enumerate() {
+            match self.shard_of(&mut used, credential.key)?.records.get(&credential.key) {
+                Some((until, ())) if now_ms < millis(*until) => return Some(Outcome::Replayed(index)),
                 Some(_) => {}
                 None => new_records += 1,
             }
         }
         let mut usages = Vec::with_capacity(windows.len());
-        for shard in counts.values_mut() {
-            self.sweep(shard, now_ms, SWEEP_EVERY_SECS);
-        }
         for window in windows {
-            let shard = counts.get(&self.place(window.key))?;
+            let shard = self.shard_of(&mut counts, window.key)?;
             new_records += usize::from(!shard.records.contains_key(&window.key));
             let usage = shard.usage(window, now_ms);
             let Some(remaining) = usage.remaining.checked_sub(1) else { return Some(Outcome::Limited(usage)) };
@@ -78,13 +76,36 @@ impl MemoryStore {
 
         let fits = |records: usize| Some(records + new_records).filter(|&total| total <= self.max_records);
         self.records.fetch_update(Relaxed, Relaxed, fits).ok()?;
-        if let Some((shard, credential)) = &mut used {
-            shard.records.insert(credential.key, (ceil_secs(credential.expires_ms.saturating_add(GRACE_MS)), ()));
+        for credential in credentials {
+            self.shard_of(&mut used, credential.key)?
+                .records
+                .insert(credential.key, (ceil_secs(credential.expires_ms.saturating_add(GRACE_MS)), ()));
         }
         for (window, usage) in windows.iter().zip(&usages) {
-            counts.get_mut(&self.place(window.key))?.set_usage(window, *usage);
+            self.shard_of(&mut counts, window.key)?.set_usage(window, *usage);
         }
         Some(Outcome::Recorded(usages.into_iter().min_by_key(|usage| usage.remaining)))
+    }
+
+    fn lock_shards<'a, T>(
+        &self,
+        shards: &'a [Mutex<Shard<T>>],
+        keys: impl Iterator<Item = Key>,
+        now_ms: i64,
+    ) -> Locked<'a, T> {
+        let mut places: Vec<_> = keys.map(|key| self.place(key)).collect();
+        places.sort_unstable();
+        places.dedup();
+        let mut locked: Locked<'a, T> = places.into_iter().map(|place| (place, lock(&shards[place]))).collect();
+        for (_, shard) in &mut locked {
+            self.sweep(shard, now_ms, SWEEP_EVERY_SECS);
+        }
+        locked
+    }
+
+    fn shard_of<'a, T>(&self, locked: &'a mut Locked<'_, T>, key: Key) -> Option<&'a mut Shard<T>> {
+        let wanted = self.place(key);
+        locked.iter_mut().find(|(place, _)| *place == wanted).map(|(_, shard)| &mut **shard)
     }
 
     fn place(&self, key: Key) -> usize {
@@ -127,10 +148,10 @@ impl Store for MemoryStore {
         false
     }
 
-    fn record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
-        let outcome = self.try_record(credential, windows, now_ms).or_else(|| {
-            self.make_room(windows.len() + 1, now_ms);
-            self.try_record(credential, windows, now_ms)
+    fn record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
+        let outcome = self.try_record(credentials, windows, now_ms).or_else(|| {
+            self.make_room(windows.len() + credentials.len(), now_ms);
+            self.try_record(credentials, windows, now_ms)
         });
         // Forgetting a live record instead would let its credential in twice.
         outcome.ok_or_else(|| AuthError::unavailable("the store of used credentials is full; try again shortly", 5))
@@ -163,7 +184,7 @@ mod tests {
 
     fn record(store: &MemoryStore, number: u32, now_ms: i64) -> Result<Outcome, AuthError> {
         let credential = SingleUse { key: crate::store::key(&[&number.to_be_bytes()]), expires_ms: now_ms + 300_000 };
-        store.record(Some(credential), &[], now_ms)
+        store.record(&[credential], &[], now_ms)
     }
 
     fn peak_resident_mb() -> u64 {
@@ -183,7 +204,7 @@ mod tests {
         let now_ms = 6_000_000 / 9;
         assert!((6_000_000..9_000_000).any(|number| record(&store, number, now_ms).is_err()));
         assert_eq!(store.records.load(Relaxed), 3_000_000);
-        assert!(matches!(record(&store, 5_000_000, now_ms), Ok(Outcome::Replayed)));
+        assert!(matches!(record(&store, 5_000_000, now_ms), Ok(Outcome::Replayed(0))));
         println!("peak: {} MB", peak_resident_mb());
         assert!(peak_resident_mb() <= 200);
     }

@@ -83,17 +83,18 @@ pub(crate) struct Usage {
 pub(crate) enum Outcome {
     /// With the usage of the window that has the least left.
     Recorded(Option<Usage>),
-    Replayed,
+    /// With the number of the first credential that had been used.
+    Replayed(usize),
     Limited(Usage),
 }
 
 pub(crate) trait Store: Send + Sync {
     fn is_remote(&self) -> bool;
 
-    /// Records the credential and counts the request, all or nothing.
+    /// Records the credentials and counts the request, all or nothing.
     ///
     /// So a replay costs its victim no quota, and a request over the limit can be sent again.
-    fn record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError>;
+    fn record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError>;
 }
 
 pub(crate) fn open(config: &StoreConfig) -> Result<Box<dyn Store>, Error> {

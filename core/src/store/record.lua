@@ -1,13 +1,15 @@
--- Records a credential and counts a request, all or nothing.
+-- Records some credentials and counts a request, all or nothing.
 --
--- KEYS: each rate limit window, then the credential if there is one.
--- ARGV: each window's limit and length, then the credential's lifetime. Times are milliseconds.
--- Reply: the verdict, then the limit, the remainder and the time left of the window that decided it.
-local windows = math.floor(#ARGV / 2)
-local credential = KEYS[windows + 1]
+-- KEYS: each rate limit window, then each credential.
+-- ARGV: each window's limit and length, then each credential's lifetime. Times are milliseconds.
+-- Reply: the verdict, then the limit, the remainder and the time left of the window that decided it. For a replay,
+-- the credential's number stands in place of the limit.
+local windows = #ARGV - #KEYS
 
-if credential and redis.call('EXISTS', credential) == 1 then
-  return { 'replayed', 0, 0, 0 }
+for i = windows + 1, #KEYS do
+  if redis.call('EXISTS', KEYS[i]) == 1 then
+    return { 'replayed', i - windows - 1, 0, 0 }
+  end
 end
 for i = 1, windows do
   local limit = tonumber(ARGV[2 * i - 1])
@@ -16,8 +18,8 @@ for i = 1, windows do
   end
 end
 
-if credential then
-  redis.call('SET', credential, 1, 'PX', ARGV[#ARGV])
+for i = windows + 1, #KEYS do
+  redis.call('SET', KEYS[i], 1, 'PX', ARGV[windows + i])
 end
 local reply = { 'recorded', 0, 0, 0 }
 for i = 1, windows do

@@ -100,12 +100,12 @@ impl Store for RedisStore {
         true
     }
 
-    fn record(&self, credential: Option<SingleUse>, windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
+    fn record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
         let mut call = self.script.prepare_invoke();
         for window in windows {
             call.key(self.name("rate", window.key)).arg(window.requests).arg(window.length_ms);
         }
-        if let Some(SingleUse { key, expires_ms }) = credential {
+        for &SingleUse { key, expires_ms } in credentials {
             call.key(self.name("used", key)).arg(expires_ms.saturating_sub(now_ms).max(0).saturating_add(GRACE_MS));
         }
 
@@ -117,7 +117,7 @@ impl Store for RedisStore {
         let usage = Usage { limit, remaining, reset_ms: now_ms.saturating_add(left_ms) };
         match verdict.as_str() {
             "recorded" => Ok(Outcome::Recorded((!windows.is_empty()).then_some(usage))),
-            "replayed" => Ok(Outcome::Replayed),
+            "replayed" => Ok(Outcome::Replayed(limit as usize)),
             "limited" => Ok(Outcome::Limited(usage)),
             _ => Err(down()),
         }

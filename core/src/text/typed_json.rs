@@ -127,7 +127,9 @@ impl<'de> Deserializer<'de> for Setting<'_> {
         visitor: V,
     ) -> Result<V::Value, Problem> {
         let Value::Object(members) = self.value else {
-            return self.locate(Err(de::Error::custom("expected a table of settings, such as {}")));
+            // A few tables have a short form, which is one string.
+            let short = self.value.as_str().and_then(|text| visitor.visit_str::<Problem>(text).ok());
+            return self.locate(short.ok_or_else(|| de::Error::custom("expected a table of settings, such as {}")));
         };
         let mut known = Vec::new();
         for (key, value) in members {

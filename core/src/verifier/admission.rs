@@ -14,6 +14,7 @@ use crate::store::{Outcome, Usage};
 
 impl Verifier {
     pub(super) fn admit(&self, proven: Proven, context: &Context<'_>) -> Result<Identity, AuthError> {
+        self.0.schemes.iter().try_for_each(|scheme| scheme.vet(&proven.facts))?;
         let (request, rules) = (context.request, Rules::new(self, context)?);
         let mut identity = request.admitted.clone().unwrap_or_else(|| Identity {
             facts: Arc::clone(&proven.facts),
@@ -27,25 +28,28 @@ impl Verifier {
         identity.needed_scopes = rules.scopes().cloned().collect();
 
         let windows = rules.windows(&proven.facts);
-        if proven.single_use.is_none() && windows.is_empty() {
+        let credentials: Vec<_> = proven.single_uses().map(|(credential, _)| credential).collect();
+        if credentials.is_empty() && windows.is_empty() {
             return Ok(identity);
         }
 
         // The credential may have expired during a slow fetch. The record of an earlier use would then be gone too.
         let now_ms = self.now_ms(request);
-        if proven.single_use.is_some_and(|credential| now_ms > credential.expires_ms) {
+        if credentials.iter().any(|credential| now_ms > credential.expires_ms) {
             return Err(AuthError::new(
                 AuthCode::Expired,
                 "the credential expired while it was being checked; sign again",
             ));
         }
-        match self.0.store.record(proven.single_use, &windows, now_ms)? {
+        match self.0.store.record(&credentials, &windows, now_ms)? {
             Outcome::Recorded(usage) => {
                 identity.counted.extend(windows.iter().map(|window| window.key));
                 identity.headers = usage.map_or(identity.headers, rate_limit_headers);
                 Ok(identity)
             }
-            Outcome::Replayed => Err(proven.replayed.map_or_else(replayed, |own| own())),
+            Outcome::Replayed(index) => {
+                Err(proven.single_uses().nth(index).and_then(|(_, it)| it.replayed).unwrap_or(replayed)())
+            }
             Outcome::Limited(usage) => Err(rate_limited(usage, now_ms)),
         }
     }

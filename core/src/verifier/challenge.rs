@@ -12,6 +12,9 @@ impl Verifier {
         let challenges = match error.header("WWW-Authenticate") {
             Some(own) => vec![own],
             None if error.status() != 401 => return error,
+            None if matches!(error.code(), AuthCode::OwnerRequired | AuthCode::MissingScope) => {
+                distinct(self.0.entrances.iter().map(|way| way.word).filter(|word| ["Bearer", "DPoP"].contains(word)))
+            }
             None => {
                 let failed = scheme.filter(|_| error.code() != AuthCode::MissingCredentials);
                 let ways = self.0.entrances.iter().filter(|way| failed.is_none_or(|name| name == way.scheme));

@@ -9,23 +9,13 @@ use crate::jose::dpop;
 use crate::request::Request;
 use crate::request::called_url::{CalledUrl, PublicUrl};
 use crate::request::context::Context;
-use crate::schemes::Document;
+use crate::schemes::{Document, Site};
 use crate::text::encoding::{markdown_code, path_in_header};
 
 pub(super) const INSTRUCTIONS: &str = "/auth.md";
 const RESOURCE_METADATA: &str = "/.well-known/oauth-protected-resource";
 /// The documents are public, and a client in a browser sends headers of its own when it asks for them.
 const CROSS_ORIGIN: [(&str, &str); 2] = [("Access-Control-Allow-Origin", "*"), ("Access-Control-Allow-Headers", "*")];
-
-/// A service's addresses, as agents see them. Each is empty if the request does not say what its host is.
-#[derive(Default)]
-pub(super) struct Site {
-    origin: String,
-    /// `public_url`, or else the origin.
-    base: String,
-    /// What the documents' paths follow.
-    pub(super) documents: String,
-}
 
 impl Verifier {
     /// Makes every 401 point to the [`documents`](Self::documents), and gives the paths to serve them at.
@@ -52,7 +42,7 @@ impl Verifier {
 
         let instructions = Document::new(INSTRUCTIONS, "text/markdown; charset=utf-8", self.instructions(&site));
         let mut documents = vec![instructions, metadata("", &site.base)];
-        documents.extend(self.0.schemes.iter().flat_map(|scheme| scheme.documents()));
+        documents.extend(self.0.schemes.iter().flat_map(|scheme| scheme.documents(&site)));
         let paths = distinct(self.0.resources.paths());
         documents.extend(paths.into_iter().map(|path| metadata(path, &format!("{}{path}", site.origin))));
         for document in &mut documents {
@@ -120,6 +110,7 @@ impl Verifier {
             "dpop_signing_alg_values_supported": (!resources.is_empty()).then(dpop::algorithms),
             "dpop_bound_access_tokens_required": (resources.require_dpop() && !takes_bearer).then_some(true),
         });
+        self.0.schemes.iter().filter(|_| is_root).for_each(|scheme| scheme.amend_root_metadata(&mut metadata, site));
         if let Some(members) = metadata.as_object_mut() {
             // RFC 9728 section 3.2 leaves out what is empty.
             members.retain(|_, value| !value.is_null() && value.as_array().is_none_or(|list| !list.is_empty()));

@@ -50,7 +50,7 @@ type Hook = Box<dyn Fn(&Decision) + Send + Sync>;
 
 struct Inner {
     id: u64,
-    schemes: Vec<Box<dyn Scheme>>,
+    schemes: Vec<Arc<dyn Scheme>>,
     entrances: Vec<Entrance>,
     resources: Resources,
     policy: Policy,

@@ -1,5 +1,7 @@
 //! The protected resources (RFC 9728) that the configured audiences name.
 
+use std::sync::Arc;
+
 use crate::request::called_url::CalledUrl;
 use crate::schemes::Scheme;
 
@@ -17,7 +19,7 @@ struct Issuer {
 }
 
 impl Resources {
-    pub(super) fn new(schemes: &[Box<dyn Scheme>]) -> Self {
+    pub(super) fn new(schemes: &[Arc<dyn Scheme>]) -> Self {
         let issuers = schemes.iter().flat_map(|scheme| scheme.token_issuers()).map(|issuer| {
             let parsed = issuer.audience.iter().map(|audience| (audience.clone(), CalledUrl::parse(audience)));
             Issuer {

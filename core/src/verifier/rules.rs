@@ -38,16 +38,33 @@ impl<'a> Rules<'a> {
 
     /// The scopes come last, so that a client is sent for a new token only when nothing else stands in its way.
     pub(super) fn check(&self, identity: &Identity) -> Result<(), AuthError> {
+        if identity.facts.may_sign_in {
+            return self.check_signed_out(identity);
+        }
         self.policies().try_for_each(|(_, _, policy)| policy.check(&identity.facts))?;
         let missing = || self.scopes().filter(|scope| !identity.scopes().contains(scope));
         let Some(first) = missing().next() else { return Ok(()) };
         let error = AuthError::new(AuthCode::MissingScope, format!("the scope {} is needed", quoted(first)));
-        if identity.facts.grant.is_none() || missing().any(|scope| self.verifier.0.scopes.requestable(scope).is_none())
+        if !identity.facts.has_access_token()
+            || missing().any(|scope| self.verifier.0.scopes.requestable(scope).is_none())
         {
             return Err(error);
         }
         let word = if self.context.authorization("DPoP").is_some() { "DPoP" } else { "Bearer" };
         Err(error.with_header("WWW-Authenticate", format!("{word} error=\"insufficient_scope\"")))
+    }
+
+    /// A session that lacks only an account gets a 401, which asks its person to sign in.
+    fn check_signed_out(&self, identity: &Identity) -> Result<(), AuthError> {
+        let refusals = self.policies().filter_map(|(_, _, policy)| policy.check(&identity.facts).err());
+        let code = match refusals.min_by_key(|refusal| refusal.code() == AuthCode::OwnerRequired) {
+            Some(refusal) if refusal.code() != AuthCode::OwnerRequired => return Err(refusal),
+            Some(_) => AuthCode::OwnerRequired,
+            None if self.scopes().next().is_some() => AuthCode::MissingScope,
+            None => return Ok(()),
+        };
+        Err(AuthError::new(code, "this needs the person's account; sign in, and send the access token too")
+            .with_status(401))
     }
 
     /// Every scope that the request needs, with repeats. An earlier guard's are among them.

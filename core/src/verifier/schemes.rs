@@ -1,5 +1,7 @@
 //! Which section of the configuration turns on which scheme.
 
+use std::sync::Arc;
+
 use crate::config::Config;
 use crate::errors::error::Error;
 use crate::jose::key_source::KeySources;
@@ -13,16 +15,17 @@ use crate::schemes::introspection::verify::Introspection;
 use crate::schemes::jwt::verify::Jwt;
 use crate::schemes::mlauth::verify::Mlauth;
 use crate::schemes::moltbook::verify::Moltbook;
+use crate::schemes::poppy::verify::{Poppy, Surroundings};
 use crate::schemes::web_bot_auth::verify::WebBotAuth;
 
 /// The schemes that the configuration turns on.
-pub(super) fn configured(config: &Config, http: &Http) -> Result<Vec<Box<dyn Scheme>>, Error> {
+pub(super) fn configured(config: &Config, http: &Http) -> Result<Vec<Arc<dyn Scheme>>, Error> {
     fn on<C, S: Scheme + 'static>(
         section: &str,
         config: Option<C>,
         make: impl FnOnce(C) -> Result<S, Error>,
-    ) -> Option<Result<Box<dyn Scheme>, Error>> {
-        Some(make(config?).map(|scheme| Box::new(scheme) as _).map_err(|error| error.into_config().within(section)))
+    ) -> Option<Result<Arc<dyn Scheme>, Error>> {
+        Some(make(config?).map(|scheme| Arc::new(scheme) as _).map_err(|error| error.into_config().within(section)))
     }
     fn any<C>(entries: &[C]) -> Option<&[C]> {
         (!entries.is_empty()).then_some(entries)
@@ -40,7 +43,13 @@ pub(super) fn configured(config: &Config, http: &Http) -> Result<Vec<Box<dyn Sch
         on("api_keys", config.api_keys.as_ref(), ApiKeys::new),
         on("web_bot_auth", any(&config.web_bot_auth), |entries| WebBotAuth::new(entries, &keys)),
     ];
-    schemes.into_iter().flatten().collect()
+    let mut schemes = schemes.into_iter().flatten().collect::<Result<Vec<_>, _>>()?;
+    // It has its access tokens checked by the others.
+    let (service_name, public_url) = (config.service_name.as_deref(), config.public_url.as_deref());
+    let around = Surroundings { service_name, public_url, http: http.config(), keys: &keys, other_schemes: &schemes };
+    let poppy = on("poppy", config.poppy.as_ref(), |section| Poppy::new(section, &around)).transpose()?;
+    schemes.extend(poppy);
+    Ok(schemes)
 }
 
 fn other_tokens(config: &Config) -> Others {

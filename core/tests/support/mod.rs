@@ -2,18 +2,21 @@
 
 use doorward::{
     Config, HttpRequest, HttpResponse, KeyType, PrivateKey, RequestSigner, Transport, TransportError, Verifier,
-    agent_id, jwt, mlauth, web_bot_auth,
+    agent_id, jwt, mlauth, poppy, web_bot_auth,
 };
 use serde_json::{Map, json};
 
 pub const URL: &str = "https://api.example.test/things";
-pub const SCHEMES: [&str; 5] = ["mlauth", "agent_id", "jwt", "dpop", "web_bot_auth"];
+pub const SCHEMES: [&str; 6] = ["mlauth", "agent_id", "jwt", "dpop", "web_bot_auth", "poppy"];
+const ISSUER: &str = "https://auth.example.test";
+const PERSONAL_AGENT: &str = "https://agent.example.test/agent.json";
 const BOT: &str = "https://bot.example.test";
 
 pub struct Agents {
     pub secp256k1: PrivateKey,
     pub ed25519: PrivateKey,
     pub issuer_key: PrivateKey,
+    pub p256: PrivateKey,
 }
 
 /// Gives every name the same key.
@@ -29,17 +32,18 @@ impl Transport for Registry {
 
 impl Agents {
     pub fn new(issuer_key: KeyType) -> Self {
-        let [secp256k1, ed25519, issuer_key] =
-            [KeyType::Secp256k1, KeyType::Ed25519, issuer_key].map(|kind| PrivateKey::generate(kind).unwrap());
-        Self { secp256k1, ed25519, issuer_key }
+        let [secp256k1, ed25519, issuer_key, p256] = [KeyType::Secp256k1, KeyType::Ed25519, issuer_key, KeyType::P256]
+            .map(|kind| PrivateKey::generate(kind).unwrap());
+        Self { secp256k1, ed25519, issuer_key, p256 }
     }
 
     pub fn verifier(&self) -> Verifier {
         let config = json!({
             "mlauth": { "base_url": "https://registry.example.test" },
             "agent_id": {},
-            "jwt": { "issuer": "https://auth.example.test", "audience": "api", "jwks": self.issuer().key_set().unwrap().to_json() },
+            "jwt": { "issuer": ISSUER, "audience": "api", "jwks": self.issuer().key_set().unwrap().to_json() },
             "web_bot_auth": { "agent": BOT, "jwks": { "keys": [self.ed25519.public_key().to_jwk()] } },
+            "poppy": { "issuer": ISSUER, "agents": { "client_id": PERSONAL_AGENT, "jwks": self.p256.public_key().to_jwk() } },
         });
         let registry = Registry(self.secp256k1.public_key().to_pem());
         Verifier::builder(Config::from_json(&config).unwrap()).transport(registry).build().unwrap()
@@ -51,6 +55,12 @@ impl Agents {
             "mlauth" => Box::new(mlauth::Signer::new("some-agent", self.secp256k1.clone()).unwrap()),
             "agent_id" => Box::new(agent_id::Signer::new(key).unwrap()),
             "jwt" => Box::new(self.issuer()),
+            "poppy" => {
+                let operator = poppy::Operator::new(self.p256.clone(), PERSONAL_AGENT, Default::default()).unwrap();
+                let mut config = poppy::SignerConfig::default();
+                (config.company, config.user_id) = (ISSUER.into(), "usr_1".into());
+                Box::new(poppy::Signer::new(operator, config).unwrap())
+            }
             "dpop" => {
                 let bound = Map::from_iter([("cnf".into(), json!({ "jkt": key.public_key().thumbprint() }))]);
                 Box::new(jwt::DpopSigner::new(key, Some(self.issuer().sign(bound).unwrap().into())).unwrap())
@@ -61,7 +71,7 @@ impl Agents {
 
     fn issuer(&self) -> jwt::Signer {
         let mut config = jwt::SignerConfig::default();
-        config.issuer = Some("https://auth.example.test".into());
+        config.issuer = Some(ISSUER.into());
         (config.audience, config.subject) = (Some("api".into()), Some("agent".into()));
         jwt::Signer::new(self.issuer_key.clone(), config).unwrap()
     }

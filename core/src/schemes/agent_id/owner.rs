@@ -74,7 +74,7 @@ impl Sso {
         curve.map_err(|error| AuthError::new(AuthCode::Unsupported, error.message()))?;
 
         let facts = Facts::new(NAME, &proof.key.fingerprint(), token.into_claims()).owned_by(Owner::Proven(owner));
-        Ok(Proven { replayed: Some(dpop::replayed), ..Proven::new(facts, single_use.then_some(proof.single_use)) })
+        Ok(Proven::new(facts, single_use.then_some(proof.single_use)).replayed_as(dpop::replayed))
     }
 
     fn check_id_token(&self, text: &str, key: &PublicKey, owner: &str, access: &Access) -> Result<(), Stop> {

@@ -18,7 +18,7 @@ use crate::net::access::Stop;
 use crate::net::cache::{Fetched, RemoteCache};
 use crate::net::service::Http;
 use crate::request::context::Context;
-use crate::schemes::{Document, Entrance, Proven, Scheme, Slot};
+use crate::schemes::{Document, Entrance, Proven, Scheme, Site, Slot};
 use crate::text::encoding::{base64url, markdown_code};
 
 /// Under 1 KB each. Stale ones are kept, since a known credential is exempt from the limit on looking up unknown ones.
@@ -104,7 +104,7 @@ impl Scheme for AuthMd {
         self.check(context).map_err(Stop::invalid_bearer)
     }
 
-    fn documents(&self) -> Vec<Document> {
+    fn documents(&self, _: &Site) -> Vec<Document> {
         vec![Document::new(
             SERVER_METADATA,
             "application/json",

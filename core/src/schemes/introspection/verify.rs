@@ -37,7 +37,7 @@ impl Introspection {
         let verdict = endpoint.check(presented.token, &context.access)?;
         let (config, bound_key) = (&endpoint.config, verdict.value.bound_key.as_deref());
         let proof = presented.check_binding(bound_key, config.require_dpop, millis(config.clock_skew_secs), context)?;
-        Ok(Proven { facts: Arc::clone(&verdict.value.facts), single_use: proof, replayed: Some(dpop::replayed) })
+        Ok(Proven::new(Arc::clone(&verdict.value.facts), proof).replayed_as(dpop::replayed))
     }
 }
 
@@ -68,7 +68,7 @@ impl Scheme for Introspection {
         let described = self.endpoints.iter().map(|Endpoint { config, .. }| TokenIssuer {
             name: &config.issuer,
             is_public: true,
-            kind: "An access token",
+            is_reusable: true,
             audience: &config.audience,
             require_dpop: config.require_dpop,
         });

@@ -71,8 +71,8 @@ impl Jwt {
         let facts = Arc::clone(&passed.token.facts);
         // An ID-JAG works once, and a proof fits no other token, so recording the ID-JAG is enough.
         Ok(match passed.token.single_use {
-            Some(grant) => Proven { facts, single_use: Some(grant), replayed: Some(id_jag_replayed) },
-            None => Proven { facts, single_use: proof, replayed: Some(dpop::replayed) },
+            Some(grant) => Proven::new(facts, Some(grant)).replayed_as(id_jag_replayed),
+            None => Proven::new(facts, proof).replayed_as(dpop::replayed),
         })
     }
 
@@ -124,7 +124,7 @@ impl Scheme for Jwt {
         let described = self.entries.iter().map(|issuer| TokenIssuer {
             name: &issuer.config.issuer,
             is_public: issuer.config.tenants.is_empty(),
-            kind: if issuer.config.profile == Profile::IdJag { "An ID-JAG, good once," } else { "An access token" },
+            is_reusable: issuer.config.profile == Profile::Access,
             audience: &issuer.config.audience,
             require_dpop: issuer.config.require_dpop,
         });
