@@ -7,6 +7,7 @@ import subprocess
 import httpx
 import zxingcpp
 
+from doorward import Verifier
 from support import URL, bearer, run
 
 
@@ -87,3 +88,23 @@ def test_signup_speaks_the_open_dialect(sandbox):
     assert email_of(claimed) == "bob@example.test"
     run("doorward", "auth-md", "revoke", api, re.search('"access_token": "(.*)"', claimed)[1])
     assert email_of(claimed) == "refused"
+
+
+def test_a_personal_agent_from_its_documents_to_a_session_on_a_device(tmp_path):
+    client_id, company = "https://agent.example.test/agent.json", "https://api.example.test"
+
+    def doorward(*words):
+        return run("doorward", *words, cwd=tmp_path).stdout
+
+    doorward("keygen", "key", "rsa", "operator.pem")
+    (tmp_path / "device.pub").write_text(doorward("keygen", "key", "p256", "device.pem"))
+    operator = ["--key", "operator.pem", "--client-id", client_id]
+    keys = json.loads(doorward("poppy", "documents", *operator))["/jwks.json"]
+    verifier = Verifier(public_url=company, poppy={"agents": [{"client_id": client_id, "jwks": keys}]})
+    for signer in (
+        operator,
+        ["--key", "device.pem", "--delegation", doorward("poppy", "delegate", *operator, "device.pub")],
+    ):
+        printed = doorward("sign", "poppy", URL, *signer, "--company", company, "--user-id", "usr_1", "--sid", "s1")
+        assert verifier.verify("GET", URL, [line.split(": ") for line in printed.splitlines()]).claims["sid"] == "s1"
+        assert "poppy" in doorward("inspect", printed)

@@ -25,6 +25,7 @@ export const AUTH_CODES = [
   'rate_limited',
   'misconfigured',
   'unavailable',
+  'session_ended',
 ] as const
 
 export type AuthCode = (typeof AUTH_CODES)[number]
@@ -48,4 +49,4 @@ export type ErrorCode =
   | 'internal'
 
 export type Scheme =
-  'mlauth' | 'agent_id' | 'jwt' | 'moltbook' | 'auth_md' | 'api_key' | 'web_bot_auth' | 'introspection'
+  'mlauth' | 'agent_id' | 'jwt' | 'moltbook' | 'auth_md' | 'api_key' | 'web_bot_auth' | 'introspection' | 'poppy'

@@ -12,18 +12,22 @@ export abstract class DoorwardError extends Error {
 
 /** A refused request: answer with `status`, `headers` and `body`. */
 export class AuthError extends DoorwardError {
+  readonly #body: AuthError['body'] | undefined
+
   constructor(
     readonly status: number,
     readonly code: AuthCode,
     message: string,
     readonly headers: Readonly<Record<string, string>> = {},
     readonly upstreamCode: string | null = null,
+    body?: AuthError['body'],
   ) {
     super(message)
+    this.#body = body
   }
 
   get body(): { error: string; code: AuthCode } {
-    return { error: this.message, code: this.code }
+    return { error: this.message, code: this.code, ...this.#body }
   }
 }
 

@@ -91,6 +91,19 @@ export function noformWebhook(secret: Secret | string, { maxBodyBytes = 1 << 20 
   })
 }
 
+/**
+ * Answers with a refusal.
+ *
+ * @example if (hasEnded(req.agent)) return refuse(req, res, sessionEnded())
+ */
+export function refuse(request: IncomingMessage, response: ServerResponse, error: AuthError): void {
+  // Closing the connection is the only way to stop a body that is still arriving. HTTP/2 has no such header.
+  const closing = error.status === 413 && request.httpVersionMajor !== 2 ? { Connection: 'close' } : {}
+  response.writeHead(error.status, { ...error.headers, ...closing, 'Content-Type': 'application/json' })
+  response.end(JSON.stringify(error.body))
+  request.resume()
+}
+
 function guarding<R extends NodeRequest>(
   verifier: Verifier,
   options: GuardOptions<R>,
@@ -114,16 +127,9 @@ function middleware<R extends NodeRequest>(
   work: (request: R, response: ServerResponse) => Promise<void>,
 ): Middleware<R> {
   return (request, response, next) => {
-    const refuse = (error: unknown): void => {
-      if (!(error instanceof AuthError) || response.headersSent) {
-        next(asError(error))
-        return
-      }
-      // Closing the connection is the only way to stop a body that is still arriving. HTTP/2 has no such header.
-      const closing = error.status === 413 && request.httpVersionMajor !== 2 ? { Connection: 'close' } : {}
-      response.writeHead(error.status, { ...error.headers, ...closing, 'Content-Type': 'application/json' })
-      response.end(JSON.stringify(error.body))
-      request.resume()
+    const stop = (error: unknown): void => {
+      if (error instanceof AuthError && !response.headersSent) refuse(request, response, error)
+      else next(asError(error))
     }
     const wasReadable = request.readable
     const proceed = (): void => {
@@ -131,6 +137,6 @@ function middleware<R extends NodeRequest>(
       if (wasReadable && !request.readable && !request.readableEnded) request.readable = true
       next()
     }
-    work(request, response).then(proceed, refuse)
+    work(request, response).then(proceed, stop)
   }
 }

@@ -24,7 +24,7 @@ export function fromJson(text: string): errors.DoorwardError {
   const { auth, other } = JSON.parse(text)
   if (auth) {
     const headers = Object.fromEntries<string>(auth.headers)
-    return new errors.AuthError(auth.status, auth.code, auth.message, headers, auth.upstream_code)
+    return new errors.AuthError(auth.status, auth.code, auth.message, headers, auth.upstream_code, auth.body)
   }
   const error = new BY_CODE[other.code as ErrorCode](other.message)
   if (!(error instanceof errors.ServiceError)) return error

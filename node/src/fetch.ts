@@ -2,6 +2,7 @@
 import { AuthError } from './errors.js'
 import { closedEarly, forOptional, Guard, type GuardOptions, isAbsent, isPlainHost, type Reader } from './guard.js'
 import type { Identity } from './identity.js'
+import { readUpTo } from './read-up-to.js'
 import type { Verifier } from './verifier.js'
 
 export type { GuardOptions }
@@ -42,17 +43,9 @@ const reader: Reader<Request> = {
 
   async body(request, limit) {
     if (isConsumed(request)) return { bodyState: 'unknown' }
-    const stream = request.body && request.clone().body?.getReader()
-    const chunks: Uint8Array[] = []
-    for (let length = 0; stream && length <= limit; ) {
-      const { done, value } = await stream.read().catch(() => Promise.reject(closedEarly()))
-      if (done) break
-      chunks.push(value)
-      length += value.length
-    }
-    // This is not awaited, since cancelling a copy of a stream settles only once the original is cancelled too.
-    stream?.cancel().catch(() => {})
-    return { body: Buffer.concat(chunks) }
+    const body = await readUpTo(request.body && request.clone().body, limit).catch(() => undefined)
+    if (!body) throw closedEarly()
+    return { body }
   },
 }
 
@@ -72,7 +65,8 @@ function onCopy({ payload, ...rules }: GuardOptions<Request>): GuardOptions<Requ
   return payload ? { ...rules, payload: (request) => payload(isConsumed(request) ? request : request.clone()) } : rules
 }
 
-function refusal(error: unknown): Response {
+/** The response for an `AuthError`, such as `sessionEnded()`. Any other error is thrown on. */
+export function refusal(error: unknown): Response {
   if (!(error instanceof AuthError)) throw error
   return Response.json(error.body, { status: error.status, headers: error.headers })
 }

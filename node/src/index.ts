@@ -17,6 +17,7 @@ export { MlmClient, type MlmOptions, type MlmProvider, MlmSession } from './mlm.
 export { MoltbookBot, moltbookProfile } from './moltbook.js'
 export { type Authorization, OAuthSigner, type OAuthSignerOptions } from './oauth.js'
 export { AuthMdAgent } from './open-auth-md.js'
+export { PoppyOperator, PoppySigner, type PoppySignerOptions, sessionEnded } from './poppy.js'
 export type * from './results.js'
 export { Secret } from './secret.js'
 export type * from './settings.js'

@@ -21,7 +21,8 @@ export interface AuthInfo {
 
 /** The SDK insists on an expiry, so this is given for a credential that names none. It asks again for each request. */
 const ADMISSION_SECS = 60
-const TOKEN_SCHEMES = ['jwt', 'introspection', 'auth_md']
+/** Their tokens may name no audience. Any other identity that has a token has an audience. */
+const TOKEN_SCHEMES = ['introspection', 'auth_md']
 
 /** Keeps the token out of printing. These are own properties, since the SDK copies the object by spreading it. */
 const WITHOUT_TOKEN = { toJSON: printable, [inspect.custom]: printable }
@@ -79,7 +80,7 @@ function authInfo(agent: Identity, sent: string): AuthInfo {
   const [now, { exp }] = [Math.ceil(Date.now() / 1000), agent.claims]
   // The SDK compares the expiry with the clock and allows no skew, where the verifier has allowed some.
   const expiresAt = typeof exp === 'number' ? Math.max(exp, now + 1) : now + ADMISSION_SECS
-  const token = TOKEN_SCHEMES.includes(agent.scheme) ? sent : ''
+  const token = agent.audience || TOKEN_SCHEMES.includes(agent.scheme) ? sent : ''
   const resource = agent.audience && URL.canParse(agent.audience) ? { resource: new URL(agent.audience) } : {}
   return {
     token,

@@ -42,18 +42,18 @@ export class OAuthSigner extends RenewingSigner {
   }
 
   override headers(method: string, url: string | URL, body?: Bytes): Promise<SignedHeaders> {
-    return super.headers(method, url, body).finally(() => this.#save())
+    return super.headers(method, url, body).finally(() => this.save())
   }
 
   /** The token in hand, or a new one if that is near its end. */
   token(): Promise<OAuthToken> {
-    return callAsync<OAuthToken>('oauth.token', [this]).finally(() => this.#save())
+    return callAsync<OAuthToken>('oauth.token', [this]).finally(() => this.save())
   }
 
   /** Begins the device grant. Any `scopes` are asked for beside the signer's own. */
   async signInByDevice(options: { scopes?: readonly string[] } = {}): Promise<Approval> {
     const approval = wrap(Approval, await callAsync('oauth.sign_in_by_device', [this], options))
-    return Object.assign(approval, { whenApproved: () => this.#save() })
+    return Object.assign(approval, { whenApproved: () => this.save() })
   }
 
   /** Begins the authorization code grant, with PKCE. Any `scopes` are asked for beside the signer's own. */
@@ -61,7 +61,7 @@ export class OAuthSigner extends RenewingSigner {
     const begun = hold({}, await callAsync('oauth.sign_in_by_browser', [this], { ...options, redirectUri }))
     return {
       url: call('oauth.authorization_url', [begun]),
-      finish: (callbackUrl) => callAsync('oauth.finish', [begun], { callbackUrl }).then(() => this.#save()),
+      finish: (callbackUrl) => callAsync('oauth.finish', [begun], { callbackUrl }).then(() => this.save()),
     }
   }
 
@@ -70,8 +70,8 @@ export class OAuthSigner extends RenewingSigner {
     await callAsync('oauth.revoke', [this])
   }
 
-  /** Every caller waits its turn here, so that none uses the new access token first. */
-  async #save(): Promise<void> {
+  /** @internal Every caller waits its turn here, so that none uses the new access token first. */
+  async save(): Promise<void> {
     if (!this.#onRefreshToken) return
     const save = async (): Promise<void> => {
       const token = call<Secret | null>('oauth.refresh_token', [this])

@@ -83,6 +83,8 @@ export interface Config {
   introspection?: IntrospectionConfig | readonly IntrospectionConfig[]
   /** How scopes relate, and which of them clients are told of. */
   scopes?: ScopesConfig
+  /** Admits people's agents, under Personal Agent Protocol. */
+  poppy?: PoppyConfig
 }
 
 /** How hosted services are called. */
@@ -305,6 +307,43 @@ export interface OAuthConfig {
   tokenUrl?: string
   /** Timeouts, retries and TLS. */
   http?: HttpConfig
+  /** A JOSE name such as `PS384`, for the client key. By default, the usual one for the key. */
+  clientKeyAlgorithm?: string
+}
+
+/** The `[poppy]` section. */
+export interface PoppyConfig {
+  /** Required: the agents that are admitted. Each is a table, or only its client id. */
+  agents: readonly (PoppyAgentConfig | string)[]
+  /**
+   * Where people sign in: one of the configured issuers. It is also this service's identifier, which without one
+   * is the origin of `publicUrl`.
+   */
+  issuer?: string
+  /** The APIs that `poppy.json` lists. */
+  apis?: readonly PoppyApiConfig[]
+  /** What each scope allows, in words for the person. */
+  scopeDescriptions?: Record<string, string>
+}
+
+/** One personal agent. */
+export interface PoppyAgentConfig {
+  /** Required: the URL of its metadata document. */
+  clientId: string
+  /** Where its keys are. By default, that document says. */
+  jwksUrl?: string
+  /** Its keys themselves. */
+  jwks?: KeySet | { keys: readonly object[] } | { kty?: string } | string
+}
+
+/** One API of `poppy.json`. */
+export interface PoppyApiConfig {
+  /** What the URL leads to. */
+  type: 'openapi' | 'mcp'
+  /** A whole URL, or a path of this service, such as `/openapi.json`. */
+  url: string
+  /** What an agent can do with it. */
+  description: string
 }
 
 /** A fixed window that opens with an agent's first request. */
@@ -339,7 +378,10 @@ export interface Rules {
   denyOwners?: List
   /** How often each agent may call. */
   rateLimit?: RateLimitConfig
-  /** Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused. */
+  /**
+   * Admits only these actors, each written `jwt:<issuer>#<actor>` or `poppy:<client_id>`. An identity that has
+   * none is refused.
+   */
   allowActors?: List
   /** Refuses these actors. */
   denyActors?: List

@@ -1,7 +1,9 @@
+import { readUpTo } from './read-up-to.js'
 import type { Signer } from './signers.js'
 
 const MAX_REDIRECTS = 20
 const REDIRECTS = [301, 302, 303, 307, 308]
+const MAX_REFUSAL_BYTES = 16_384
 const BODY_HEADERS = ['content-type', 'content-length', 'content-encoding', 'content-language', 'content-location']
 const OWN_CREDENTIALS = ['authorization', 'cookie', 'proxy-authorization']
 
@@ -29,7 +31,8 @@ export function signedFetch(signer: Signer, send: typeof fetch = fetch): typeof 
       for (const [name, value] of Object.entries(credential)) headers.set(name, value)
       const response = await send(url, { ...init, method, headers, body, signal: request.signal, redirect: 'manual' })
 
-      const reason = isHome && signer.observe?.(url, credential, response)
+      const refusal = isHome && response.status === 400 && signer.readsRefusals ? await beginning(response) : undefined
+      const reason = isHome && signer.observe?.(url, credential, response, refusal)
       if (reason && !reasons.has(reason)) {
         reasons.add(reason)
         await response.body?.cancel()
@@ -53,4 +56,9 @@ export function signedFetch(signer: Signer, send: typeof fetch = fetch): typeof 
     }
     throw new TypeError('too many redirects')
   }
+}
+
+/** The first bytes of a copy of the body, so that the caller can still read all of it. */
+function beginning(response: Response): Promise<Uint8Array> {
+  return readUpTo(response.clone().body, MAX_REFUSAL_BYTES)
 }

@@ -13,13 +13,15 @@ export interface Signer {
   headers(method: string, url: string | URL, body?: Bytes): SignedHeaders | Promise<SignedHeaders>
   /** Whether the headers depend on the body, so that a streamed one has to be read first. */
   readonly signsBody: boolean
+  /** Whether `observe` needs the body of a 400, so that a client has to read that first. */
+  readonly readsRefusals?: boolean
   /** Where there is one, it is used in place of a `headers` that may block. */
   headersAsync?(method: string, url: string | URL, body?: Bytes): Promise<SignedHeaders>
   /**
    * Shows it the response to an attempt that had the headers `sent`, and never waits. It gives the reason, if any,
    * that another attempt would go better. Send again at most once for each reason.
    */
-  observe?(url: string | URL, sent: SignedHeaders, response: ObservedResponse): string | null
+  observe?(url: string | URL, sent: SignedHeaders, response: ObservedResponse, body?: Bytes): string | null
 }
 
 export interface ObservedResponse {
@@ -34,8 +36,12 @@ class NativeSigner {
     return call('signer.signs_body', [this])
   }
 
-  observe(url: string | URL, sent: SignedHeaders, { status, headers }: ObservedResponse): string | null {
-    return call('signer.observe', [this], { url, sent: Object.entries(sent), status, headers: [...headers] })
+  observe(url: string | URL, sent: SignedHeaders, { status, headers }: ObservedResponse, body?: Bytes): string | null {
+    return call('signer.observe', [this], { url, sent: Object.entries(sent), status, headers: [...headers] }, body)
+  }
+
+  get readsRefusals(): boolean {
+    return call('signer.reads_refusals', [this])
   }
 }
 

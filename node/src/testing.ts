@@ -10,12 +10,13 @@ export type AgentKind =
   | 'jwt_dpop'
   | 'id_jag'
   | 'introspection'
+  | 'poppy'
   | 'moltbook'
   | 'auth_md'
   | 'api_key'
   | 'web_bot_auth'
 export type Service =
-  'mlauth' | 'oidc' | 'platform' | 'sso' | 'moltbook' | 'auth_md' | 'auth_md_open' | 'mlm' | 'web_bot_auth'
+  'mlauth' | 'oidc' | 'platform' | 'sso' | 'moltbook' | 'auth_md' | 'auth_md_open' | 'mlm' | 'web_bot_auth' | 'poppy'
 
 export interface AgentOptions {
   subject?: string

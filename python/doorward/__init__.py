@@ -38,6 +38,7 @@ from ._native import VERSION as _VERSION
 from ._native import Identity
 from ._oauth import Authorization, OAuthSigner
 from ._open_auth_md import AuthMdAgent
+from ._poppy import PoppyOperator, PoppySigner, session_ended
 from ._secret import Secret
 from ._signers import AgentIdSigner, DpopSigner, JwtSigner, Signer, StaticCredential, WebBotAuthSigner
 from ._tools import api_key_digest, canonical_json, generate_api_key, inspect
@@ -82,6 +83,8 @@ __all__ = [
     "OAuthSigner",
     "PlanLimitError",
     "Policy",
+    "PoppyOperator",
+    "PoppySigner",
     "PrivateKey",
     "PublicKey",
     "RateLimitedError",
@@ -101,6 +104,7 @@ __all__ = [
     "mlauth_domain_proof",
     "mlauth_instructions_url",
     "moltbook_profile",
+    "session_ended",
     "sign_webhook",
     "verify_webhook",
 ]

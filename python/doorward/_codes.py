@@ -27,6 +27,7 @@ AuthCode = Literal[
     "rate_limited",
     "misconfigured",
     "unavailable",
+    "session_ended",
 ]
 ErrorCode = Literal[
     "invalid_config",

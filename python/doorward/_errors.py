@@ -29,8 +29,10 @@ class AuthError(DoorwardError):
         message: str,
         headers: Mapping[str, str] | None = None,
         upstream_code: str | None = None,
+        body: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(message)
+        self._body = body
         self.status = status
         self.code = code
         self.headers = dict(headers or {})
@@ -38,10 +40,10 @@ class AuthError(DoorwardError):
 
     @property
     def body(self) -> dict[str, str]:
-        return {"error": self.message, "code": self.code}
+        return {"error": self.message, "code": self.code, **(self._body or {})}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.status, self.code, self.message, self.headers, self.upstream_code)
+        return type(self), (self.status, self.code, self.message, self.headers, self.upstream_code, self._body)
 
 
 class ConfigError(DoorwardError, ValueError):

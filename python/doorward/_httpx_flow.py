@@ -24,6 +24,8 @@ class Flow:
             body = request.read() if self._signs_body else b""
             credential = self._signer.headers(request.method, str(request.url), body)
             response = yield _signed(request, credential)
+            if retries.needs_body(response.status_code):
+                response.read()
             if not _goes_again(request, credential, response, retries):
                 return
             request = response.request
@@ -34,6 +36,8 @@ class Flow:
             body = await request.aread() if self._signs_body else b""
             credential = await self._signer.headers_async(request.method, str(request.url), body)
             response = yield _signed(request, credential)
+            if retries.needs_body(response.status_code):
+                await response.aread()
             if not _goes_again(request, credential, response, retries):
                 return
             request = response.request
@@ -42,7 +46,8 @@ class Flow:
 def _goes_again(sent: Any, credential: dict[str, str], response: Any, retries: Retries) -> bool:
     if response.request is not sent:
         return _needs_signing(sent, response)
-    is_due = retries.is_due(str(sent.url), credential, response.status_code, response.headers.multi_items())
+    body = response.content if retries.needs_body(response.status_code) else b""
+    is_due = retries.is_due(str(sent.url), credential, response.status_code, response.headers.multi_items(), body)
     return is_due and _is_in_memory(sent)
 
 

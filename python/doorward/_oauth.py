@@ -53,12 +53,6 @@ class OAuthSigner(Signer):
         self._saved: Secret | None = call("oauth.refresh_token", self)
         self._saving = Lock()
 
-    def headers(self, method: str, url: str, body: bytes | str = b"") -> dict[str, str]:
-        try:
-            return super().headers(method, url, body)
-        finally:
-            self._save()
-
     def token(self) -> OAuthToken:
         """The token in hand, or a new one if that is near its end."""
         try:

@@ -28,7 +28,10 @@ class Signer(Native):
 
     def headers(self, method: str, url: str, body: bytes | str = b"") -> dict[str, str]:
         """The headers for one attempt. Call it again for a retry: most credentials work once."""
-        return dict(call("signer.headers", self, data=body, method=method, url=url))
+        try:
+            return dict(call("signer.headers", self, data=body, method=method, url=url))
+        finally:
+            self._save()
 
     async def headers_async(self, method: str, url: str, body: bytes | str = b"") -> dict[str, str]:
         """Like `headers`, and off the event loop for a signer that may have to renew a token."""
@@ -37,18 +40,35 @@ class Signer(Native):
         return self.headers(method, url, body)
 
     def observe(
-        self, url: str, sent: Mapping[str, str], status: int, headers: Mapping[str, str] | Iterable[tuple[str, str]]
+        self,
+        url: str,
+        sent: Mapping[str, str],
+        status: int,
+        headers: Mapping[str, str] | Iterable[tuple[str, str]],
+        body: bytes = b"",
     ) -> str | None:
         """Shows it the response to an attempt that had the headers `sent`, and never waits.
 
         It gives the reason, if any, that another attempt would go better. Send again at most once for each reason.
         """
-        if not hasattr(self, "_handle"):
-            # A subclass that makes its own headers.
+        if not self._is_native:
             return None
         lines = [*(headers.items() if hasattr(headers, "items") else headers)]
-        reason = call("signer.observe", self, url=url, sent=[*sent.items()], status=status, headers=lines)
+        reason = call("signer.observe", self, data=body, url=url, sent=[*sent.items()], status=status, headers=lines)
         return cast("str | None", reason)
+
+    @property
+    def reads_refusals(self) -> bool:
+        """Whether `observe` needs the body of a 400, so that a client has to read that first."""
+        return self._is_native and call("signer.reads_refusals", self)
+
+    @property
+    def _is_native(self) -> bool:
+        """False for an app's subclass that makes its own headers."""
+        return hasattr(self, "_handle")
+
+    def _save(self) -> None:
+        """Hands the app whatever a renewal has left to be kept."""
 
     @property
     def signs_body(self) -> bool:

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 __all__ = ["AgentMiddleware", "TokenVerifier", "agent_of"]
 
-_TOKEN_SCHEMES = ("jwt", "introspection", "auth_md")
+# Their tokens may name no audience. Any other identity that has a token has an audience.
+_TOKEN_SCHEMES = ("introspection", "auth_md")
 
 
 class TokenVerifier:
@@ -111,4 +112,5 @@ class _Admission(AccessToken):
 def _token(scope: Scope, identity: Identity) -> str:
     """The access token that was verified, or nothing for a scheme that has none."""
     sent = next((value for name, value in scope["headers"] if name.lower() == b"authorization"), b"")
-    return str(sent.split()[-1].decode("latin-1")) if sent and identity.scheme in _TOKEN_SCHEMES else ""
+    has_token = identity.audience or identity.scheme in _TOKEN_SCHEMES
+    return str(sent.split()[-1].decode("latin-1")) if sent and has_token else ""

@@ -31,13 +31,13 @@ class Auth(AuthBase):
         request.headers.update(credential)
         has_left, retries = False, Retries(self._signer)
 
+        def is_due(response: Response) -> bool:
+            body = response.content if retries.needs_body(response.status_code) else b""
+            return retries.is_due(response.url, credential, response.status_code, response.headers.items(), body)
+
         def send_again(response: Response, **options: Any) -> Response:
             nonlocal credential
-            while credential and retries.is_due(
-                response.url, credential, response.status_code, response.headers.items()
-            ):
-                if not isinstance(response.request.body, bytes | str | None):
-                    break
+            while credential and is_due(response) and isinstance(response.request.body, bytes | str | None):
                 earlier, again = response, response.request.copy()
                 # Reading the rest frees the connection for the next attempt.
                 _ = earlier.content

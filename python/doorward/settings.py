@@ -95,6 +95,8 @@ class Config(TypedDict, total=False):
     """Admits tokens that their issuer checks, from one issuer for each entry."""
     scopes: Scopes
     """How scopes relate, and which of them clients are told of."""
+    poppy: Poppy
+    """Admits people's agents, under Personal Agent Protocol."""
 
 
 class Http(TypedDict, total=False):
@@ -320,6 +322,44 @@ class OAuth(TypedDict, total=False):
     """The token endpoint, for an issuer that has no metadata."""
     http: Http
     """Timeouts, retries and TLS."""
+    client_key_algorithm: str
+    """A JOSE name such as `PS384`, for the client key. By default, the usual one for the key."""
+
+
+class Poppy(TypedDict, total=False):
+    """The `[poppy]` section."""
+
+    agents: Collection[PoppyAgent | str]
+    """Required: the agents that are admitted. Each is a table, or only its client id."""
+    issuer: str
+    """Where people sign in: one of the configured issuers. It is also this service's identifier, which without one
+    is the origin of `public_url`."""
+    apis: Collection[PoppyApi]
+    """The APIs that `poppy.json` lists."""
+    scope_descriptions: Mapping[str, str]
+    """What each scope allows, in words for the person."""
+
+
+class PoppyAgent(TypedDict, total=False):
+    """One personal agent."""
+
+    client_id: str
+    """Required: the URL of its metadata document."""
+    jwks_url: str
+    """Where its keys are. By default, that document says."""
+    jwks: KeySet | Mapping[str, Any] | str
+    """Its keys themselves."""
+
+
+class PoppyApi(TypedDict, total=False):
+    """One API of `poppy.json`."""
+
+    type: Literal["openapi", "mcp"]
+    """What the URL leads to."""
+    url: str
+    """A whole URL, or a path of this service, such as `/openapi.json`."""
+    description: str
+    """What an agent can do with it."""
 
 
 class RateLimit(TypedDict, total=False):
@@ -357,7 +397,8 @@ class Rules(TypedDict, total=False):
     rate_limit: RateLimit
     """How often each agent may call."""
     allow_actors: Collection[str]
-    """Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused."""
+    """Admits only these actors, each written `jwt:<issuer>#<actor>` or `poppy:<client_id>`. An identity that has
+    none is refused."""
     deny_actors: Collection[str]
     """Refuses these actors."""
 

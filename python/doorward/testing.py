@@ -34,8 +34,11 @@ _Kind = Literal[
     "auth_md",
     "api_key",
     "web_bot_auth",
+    "poppy",
 ]
-_Service = Literal["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "auth_md_open", "mlm", "web_bot_auth"]
+_Service = Literal[
+    "mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "auth_md_open", "mlm", "web_bot_auth", "poppy"
+]
 
 # Held, so that one whose `config` alone is kept goes on serving.
 _running: set[Sandbox] = set()

@@ -111,7 +111,7 @@ def test_discovery_must_name_the_same_issuer(sandbox, caplog):
 
 
 def test_a_warm_up_fetches_ahead_and_says_what_was_skipped(sandbox, verifier):
-    assert [report["error"] for report in asyncio.run(verifier.warm_up_async())] == [None] * 4
+    assert [report["error"] for report in asyncio.run(verifier.warm_up_async())] == [None] * 5
     before = calls(sandbox, "oidc")
     assert attempt(verifier, sandbox.signer("jwt")) == "admitted"
     assert calls(sandbox, "oidc") == before

@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use doorward::agent_id::{Form, OwnerSession};
 use doorward::jwt::DpopSigner;
-use doorward::{Error, KeyType, PrivateKey, RequestSigner, StaticCredential, agent_id, mlauth};
+use doorward::{Error, KeyType, PrivateKey, RequestSigner, StaticCredential, agent_id, mlauth, poppy};
 use serde_json::{Value, json};
 
 use crate::options::AgentOptions;
 use crate::services::issuer::AUDIENCE;
 use crate::services::moltbook;
 use crate::support::{bad_input, object};
-use crate::world::World;
+use crate::world::{World, personal_agent};
 
-const KINDS: &str =
-    "mlauth, agent_id, agent_id_dpop, jwt, jwt_dpop, id_jag, introspection, moltbook, auth_md, api_key, web_bot_auth";
+const KINDS: &str = "mlauth, agent_id, agent_id_dpop, jwt, jwt_dpop, id_jag, introspection, moltbook, auth_md, api_key, web_bot_auth, poppy";
 
 pub(crate) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> Result<Arc<dyn RequestSigner>, Error> {
     let claims = |more: Value| {
@@ -53,6 +52,17 @@ pub(crate) fn signer(world: &mut World, kind: &str, options: &AgentOptions) -> R
         "auth_md" => Arc::new(StaticCredential::bearer(&world.auth_md.enrol(options)?.into())?),
         "api_key" => Arc::new(StaticCredential::api_key(&world.api_key.key)?),
         "web_bot_auth" => Arc::new(world.bot.clone()),
+        "poppy" => {
+            let mut config = poppy::SignerConfig::default();
+            (config.company, config.user_id) =
+                (world.oidc.name.clone(), options.subject.clone().unwrap_or("sandbox-user".into()));
+            let session = poppy::Signer::new(world.operator.clone(), config)?;
+            let Some(owner) = &options.owner else { return Ok(Arc::new(session)) };
+            let token = world
+                .oidc
+                .mint(claims(json!({ "sub": owner, "client_id": personal_agent(&world.url) })), Some("at+jwt"))?;
+            Arc::new(session.with_sign_in(Arc::new(StaticCredential::bearer(&token.into())?)))
+        }
         _ => return Err(bad_input(format!("the kinds of agent are {KINDS}"))),
     })
 }

@@ -42,6 +42,7 @@ fn service_at(path: &str) -> Option<&'static str> {
         ("/api/", "mlauth"),
         ("/a/", "auth_md"),
         ("/open/", "auth_md_open"),
+        ("/poppy/", "poppy"),
         ("/oidc/", "oidc"),
         ("/platform/", "platform"),
         ("/sso/", "sso"),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use doorward::api_key::{self, Environment, NewKey};
-use doorward::{Error, KeyType, PrivateKey, web_bot_auth};
+use doorward::{Error, KeyType, PrivateKey, poppy, web_bot_auth};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -13,8 +13,8 @@ use crate::services::grants::Grants;
 use crate::services::issuer::{self, AUDIENCE, Issuer};
 use crate::services::{auth_md, mlauth, mlm, moltbook, sso};
 
-pub(crate) const SERVICES: [&str; 9] =
-    ["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "auth_md_open", "mlm", "web_bot_auth"];
+pub(crate) const SERVICES: [&str; 10] =
+    ["mlauth", "oidc", "platform", "sso", "moltbook", "auth_md", "auth_md_open", "mlm", "web_bot_auth", "poppy"];
 
 pub(crate) struct World {
     pub(crate) url: String,
@@ -32,6 +32,7 @@ pub(crate) struct World {
     pub(crate) auth_md: auth_md::App,
     pub(crate) mlm: mlm::Tenant,
     pub(crate) bot: web_bot_auth::Signer,
+    pub(crate) operator: poppy::Operator,
     pub(crate) api_key: NewKey,
     pub(crate) faults: BTreeMap<String, Fault>,
     pub(crate) calls: BTreeMap<&'static str, u64>,
@@ -61,6 +62,11 @@ impl World {
             auth_md: auth_md::App::new(url),
             mlm: mlm::Tenant::new(&format!("{url}/oidc")),
             bot: web_bot_auth::Signer::new(PrivateKey::generate(KeyType::Ed25519)?, url, Default::default())?,
+            operator: poppy::Operator::new(
+                PrivateKey::generate(KeyType::P256)?,
+                &personal_agent(url),
+                Default::default(),
+            )?,
             api_key: api_key::generate("test", Environment::Sandbox)?,
             faults: BTreeMap::new(),
             calls: SERVICES.into_iter().map(|service| (service, 0)).collect(),
@@ -90,6 +96,7 @@ impl World {
                 "keys": [{ "name": "sandbox-agent", "sha256": self.api_key.sha256, "scopes": ["read", "write"] }],
             },
             "web_bot_auth": [{ "agent": self.url }],
+            "poppy": { "issuer": self.oidc.name, "agents": [personal_agent(&self.url)] },
         })
     }
 
@@ -111,8 +118,17 @@ impl World {
             "oidc" => self.oidc_grants.serve(request, &self.oidc),
             "sso" => sso::serve(request, &self.sso, &mut self.sso_grants),
             "mlm" => self.mlm.serve(request, &self.oidc),
+            "poppy" => {
+                let found = self.operator.documents()?.into_iter().find(|document| document.path == request.path);
+                found.map(Outgoing::from).ok_or_else(Outgoing::not_found)
+            }
             "web_bot_auth" => Ok(self.bot.directory()?.into()),
             issuer => self.issuer(issuer).ok_or_else(Outgoing::not_found)?.serve(request),
         }
     }
+}
+
+/// The client id of the one personal agent.
+pub(crate) fn personal_agent(url: &str) -> String {
+    format!("{url}/poppy/agent.json")
 }

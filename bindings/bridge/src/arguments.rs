@@ -46,7 +46,11 @@ impl Arguments {
     }
 
     pub(crate) fn signer(&self) -> Result<&dyn RequestSigner, Error> {
-        self.handles.iter().find_map(|handle| handle.signer.as_deref()).ok_or_else(|| input("expected a signer"))
+        self.signers().next().map(Arc::as_ref).ok_or_else(|| input("expected a signer"))
+    }
+
+    pub(crate) fn signers(&self) -> impl Iterator<Item = &Arc<dyn RequestSigner>> {
+        self.handles.iter().filter_map(|handle| handle.signer.as_ref())
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, name: &str) -> Result<T, Error> {

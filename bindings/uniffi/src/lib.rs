@@ -9,6 +9,7 @@ mod mlm;
 mod moltbook;
 mod oauth;
 mod open_auth_md;
+mod poppy;
 mod records;
 mod signers;
 mod tools;

@@ -123,6 +123,9 @@ pub(crate) struct OAuthConfig {
     /// Timeouts, retries and TLS.
     #[uniffi(default = None)]
     http: Option<HttpConfig>,
+    /// A JOSE name such as `PS384`, for the client key. By default, the usual one for the key.
+    #[uniffi(default = None)]
+    client_key_algorithm: Option<String>,
 }
 
 /// A fixed window that opens with an agent's first request.
@@ -170,7 +173,8 @@ pub(crate) struct Rules {
     /// How often each agent may call.
     #[uniffi(default = None)]
     rate_limit: Option<RateLimit>,
-    /// Admits only these actors, each written `jwt:<issuer>#<actor>`. An identity that has none is refused.
+    /// Admits only these actors, each written `jwt:<issuer>#<actor>` or `poppy:<client_id>`. An identity that has
+    /// none is refused.
     #[uniffi(default = None)]
     allow_actors: Option<Vec<String>>,
     /// Refuses these actors.

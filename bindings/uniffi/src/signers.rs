@@ -16,6 +16,7 @@ use crate::mlm::MlmSession;
 use crate::moltbook::MoltbookBot;
 use crate::oauth::{Approval, OAuthSigner};
 use crate::open_auth_md::AuthMdAgent;
+use crate::poppy::PoppySigner;
 use crate::records::{Document, HttpConfig};
 
 /// Anything that can put a credential on a request.
@@ -35,13 +36,14 @@ pub(crate) trait Signer: Send + Sync {
 #[uniffi::export(with_foreign)]
 pub(crate) trait ResponseObserver: Send + Sync {
     /// Shows it the response to an attempt that had the headers `sent`, and never waits. It gives the reason, if any,
-    /// that another attempt would go better. Send again at most once for each reason.
+    /// that another attempt would go better. Send again at most once for each reason. Give the `body` only for a 400.
     fn observe(
         &self,
         url: String,
         sent: HashMap<String, String>,
         status: i32,
         headers: HashMap<String, Vec<String>>,
+        body: Option<Vec<u8>>,
     ) -> Option<String>;
 }
 
@@ -51,9 +53,10 @@ fn observe(
     sent: HashMap<String, String>,
     status: i32,
     headers: HashMap<String, Vec<String>>,
+    body: Option<Vec<u8>>,
 ) -> Option<String> {
     let response = doorward::Response::new(url, Vec::from_iter(sent), status.try_into().ok()?, header_lines(headers));
-    record(signer.observe(&response)?).ok()
+    record(signer.observe(&response.with_body(body.unwrap_or_default()))?).ok()
 }
 
 async fn headers(
@@ -77,8 +80,8 @@ macro_rules! signers {
 
         #[uniffi::export]
         impl ResponseObserver for $name {
-            fn observe(&self, url: String, sent: HashMap<String, String>, status: i32, headers: HashMap<String, Vec<String>>) -> Option<String> {
-                observe(&self.0, url, sent, status, headers)
+            fn observe(&self, url: String, sent: HashMap<String, String>, status: i32, headers: HashMap<String, Vec<String>>, body: Option<Vec<u8>>) -> Option<String> {
+                observe(&self.0, url, sent, status, headers, body)
             }
         }
     )*};
@@ -93,6 +96,7 @@ signers!(
     MlmSession,
     MoltbookBot,
     OAuthSigner,
+    PoppySigner,
     StaticCredential,
     WebBotAuthSigner
 );

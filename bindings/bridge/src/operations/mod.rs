@@ -4,6 +4,7 @@ mod hosted;
 mod keys;
 mod mlauth;
 mod oauth;
+mod poppy;
 mod service;
 mod signers;
 
@@ -29,6 +30,7 @@ const SUBJECTS: &[(&str, Verbs)] = &[
     ("oauth", oauth::OAUTH),
     ("approval", oauth::APPROVAL),
     ("open_auth_md", oauth::OPEN_AUTH_MD),
+    ("poppy", poppy::POPPY),
     ("mlauth", mlauth::SIGNER),
     ("registry", mlauth::REGISTRY),
     ("moltbook", hosted::MOLTBOOK),

@@ -11,10 +11,11 @@ use crate::outcome::{object, signer, value};
 pub(super) const ANY: Verbs = &[
     ("headers", |given| value(given.signer()?.headers(&given.text("method")?, &given.text("url")?, &given.bytes)?)),
     ("signs_body", |given| value(given.signer()?.signs_body())),
+    ("reads_refusals", |given| value(given.signer()?.reads_refusals())),
     ("observe", |given| {
         let response =
             Response::new(given.text("url")?, given.get("sent")?, given.get("status")?, given.get("headers")?);
-        value(given.signer()?.observe(&response))
+        value(given.signer()?.observe(&response.with_body(&given.bytes[..])))
     }),
     ("bearer", |given| signer(StaticCredential::bearer(&given.get("token")?)?)),
     ("api_key", |given| {

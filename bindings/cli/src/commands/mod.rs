@@ -8,6 +8,7 @@ mod keygen;
 mod mlauth;
 mod mlm;
 mod moltbook;
+mod poppy;
 mod sandbox;
 mod sign;
 mod token;
@@ -50,6 +51,9 @@ pub(crate) enum Command {
     Signup(auth_md::Signup),
     /// Take single steps of the auth.md protocol
     AuthMd(auth_md::AuthMd),
+    /// Write a personal agent's documents, or a delegation
+    #[command(subcommand)]
+    Poppy(poppy::Poppy),
     /// Call MLM Platform
     Mlm(mlm::Mlm),
     /// Run a stand-in for the hosted services on loopback
@@ -71,6 +75,7 @@ impl Command {
             Self::Moltbook(command) => command.run(),
             Self::Signup(command) => command.run(),
             Self::AuthMd(command) => command.run(),
+            Self::Poppy(command) => command.run(),
             Self::Mlm(command) => command.run(),
             Self::Sandbox(command) => command.run(),
         }

@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 use doorward::jwt::DpopSigner;
 use doorward::{Headers, PrivateKey, RequestSigner, agent_id, mlauth, web_bot_auth};
 
-use super::{setting, token};
+use super::{poppy, setting, token};
 use crate::terminal::{self, Outcome};
 
 #[derive(Subcommand)]
@@ -55,6 +55,13 @@ pub(crate) enum Sign {
         request: Outgoing,
         #[command(flatten)]
         client: Box<token::Client>,
+    },
+    /// A personal agent's session, signed out or with an access token
+    Poppy {
+        #[command(flatten)]
+        request: Outgoing,
+        #[command(flatten)]
+        session: poppy::Session,
     },
     /// An HTTP message signature
     WebBotAuth {
@@ -118,6 +125,7 @@ impl Sign {
                 token.as_deref().map(terminal::secret).transpose()?,
             )?),
             Self::Oauth { request, client } => request.sign(&client.signed_in()?),
+            Self::Poppy { request, session } => request.sign(&session.signer()?),
             Self::WebBotAuth { request, key, agent, form } => {
                 let mut config = web_bot_auth::SignerConfig::default();
                 config.form = form;

@@ -58,7 +58,7 @@ class SignInTest {
             val config = app.copy(clientSecret = Secret.of("sandbox-client-secret"))
             val signer = OAuthSigner(config)
             val challenge = mapOf("WWW-Authenticate" to listOf("""Bearer error="insufficient_scope", scope="write""""))
-            assertEquals("step_up", signer.observe(URL, signer.headers("GET", URL, null), 403, challenge))
+            assertEquals("step_up", signer.observe(URL, signer.headers("GET", URL, null), 403, challenge, null))
             assertEquals(listOf("write"), verifier.admit(signer).scopes())
             assertFalse("client-secret" in config.toString())
         }
