@@ -3,11 +3,17 @@ import { generateKeyPairSync, randomBytes } from 'node:crypto'
 import { createServer } from 'node:http'
 import Provider from 'oidc-provider'
 
-const { format = 'jwt', lifetime = 600, nonces = false, clientKey, signingKey } = JSON.parse(process.env.OPTIONS)
+const {
+  format = 'jwt',
+  lifetime = 600,
+  nonces = false,
+  clientId = 'keyed',
+  clientKey,
+} = JSON.parse(process.env.OPTIONS)
 const common = { redirect_uris: ['http://127.0.0.1/callback'], application_type: 'native' }
 const personal = ['authorization_code', 'refresh_token', 'urn:ietf:params:oauth:grant-type:device_code']
 const every = [...personal, 'client_credentials']
-const keyed = { client_id: 'keyed', token_endpoint_auth_method: 'private_key_jwt', jwks: { keys: [clientKey] } }
+const keyed = { client_id: clientId, token_endpoint_auth_method: 'private_key_jwt', jwks: { keys: [clientKey] } }
 
 const provider = new Provider(`http://127.0.0.1:${process.env.PORT}`, {
   clients: [
@@ -17,7 +23,7 @@ const provider = new Provider(`http://127.0.0.1:${process.env.PORT}`, {
     ...(clientKey ? [{ ...keyed, grant_types: every, ...common }] : []),
   ],
   jwks: {
-    keys: [signingKey ?? generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' })],
+    keys: [generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' })],
   },
   cookies: { keys: [randomBytes(32).toString('hex')] },
   scopes: ['openid', 'offline_access', 'read', 'write'],
