@@ -159,6 +159,11 @@ impl KeySet {
         skipped.map(|skipped| skipped.reason.as_str())
     }
 
+    /// The keys with this thumbprint, and then those with this `kid`. Directories leave `kid` out or get it wrong.
+    pub(crate) fn named(&self, name: &str) -> impl Iterator<Item = &Key> {
+        self.by_thumbprint(name).into_iter().chain(self.keys.iter().filter(move |key| key.kid == name))
+    }
+
     pub(crate) fn by_thumbprint(&self, thumbprint: &str) -> Option<&Key> {
         self.keys.iter().find(|key| key.thumbprint == thumbprint)
     }
@@ -199,6 +204,7 @@ impl Key {
         // Web Bot Auth directories use RFC 9421's names.
         let algorithm = json::text(jwk, "alg").map(|name| match name {
             "ed25519" => Ok(Algorithm::EdDsa),
+            "ecdsa-p256-sha256" => Ok(Algorithm::Es256),
             "rsa-pss-sha512" => Ok(Algorithm::Ps512),
             jose => jose.parse(),
         });

@@ -54,6 +54,11 @@ pub(crate) trait Scheme: Send + Sync {
         false
     }
 
+    /// A header that goes with its challenge.
+    fn invitation(&self) -> Option<(&'static str, String)> {
+        None
+    }
+
     /// Drops what it has cached under a subject's name.
     fn forget(&self, _subject: &str) {}
 

@@ -31,7 +31,7 @@ pub struct Config {
     pub jwks: Option<Value>,
     /// The longest time from a signature's `created` to its `expires`.
     pub max_lifetime_secs: u32,
-    /// How far ahead `created` may be.
+    /// How far ahead `created`, or a key's `nbf`, may be.
     pub clock_skew_secs: u32,
     /// Accepts the keys whose private halves are printed in RFC 9421.
     pub allow_test_keys: bool,
@@ -50,10 +50,11 @@ impl Default for Config {
     }
 }
 
-/// The URL of an agent's keys, without a query. Two spellings of one agent give the same URL.
+/// The URL of an agent's keys. Two spellings of one agent give the same URL. The query stays, since it may choose the set.
 fn directory_url(agent: &str) -> Option<String> {
-    let CalledUrl { origin, path, .. } = CalledUrl::parse(agent);
-    Some(origin? + if path == "/" { DIRECTORY_PATH } else { &path })
+    let CalledUrl { origin, path, query } = CalledUrl::parse(agent);
+    let query = query.filter(|query| !query.is_empty()).map(|query| format!("?{query}"));
+    Some(origin? + if path == "/" { DIRECTORY_PATH } else { &path } + &query.unwrap_or_default())
 }
 
 /// The algorithm for a type of key, and RFC 9421's name for it.
@@ -61,6 +62,7 @@ fn algorithm(key_type: KeyType) -> Option<(Algorithm, &'static str)> {
     match key_type {
         KeyType::Ed25519 => Some((Algorithm::EdDsa, "ed25519")),
         KeyType::Rsa => Some((Algorithm::Ps512, "rsa-pss-sha512")),
+        KeyType::P256 => Some((Algorithm::Es256, "ecdsa-p256-sha256")),
         _ => None,
     }
 }

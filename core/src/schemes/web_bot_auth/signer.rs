@@ -63,7 +63,7 @@ impl Signer {
         let as_string = StringRef::from_str(agent).map_err(|_| not_a_url())?;
         Ok(Self {
             algorithm: algorithm(key_type)
-                .ok_or_else(|| Error::key(format!("the key is {key_type}, but Web Bot Auth needs Ed25519 or RSA")))?,
+                .ok_or_else(|| Error::key(format!("the key is {key_type}, but Web Bot Auth needs Ed25519, P-256 or RSA")))?,
             thumbprint: key.public_key().thumbprint(),
             agent: serialize(sfv::Item::new(as_string.to_owned()).into()),
             directory: CalledUrl::parse(&directory_url(agent).ok_or_else(not_a_url)?),
@@ -121,7 +121,9 @@ impl RequestSigner for Signer {
             Form::Dictionary => (format!("\"signature-agent\";key=\"{LABEL}\""), format!("{LABEL}={}", self.agent)),
         };
         let mut headers = vec![("Signature-Agent".to_owned(), agent)];
-        let mut components = format!("\"@authority\" \"@method\" \"@path\" \"@query\" {agent_component}");
+        // Verifiers disagree on what `@query` is when there is none. They agree on the target, which shows that too.
+        let query = if called.query.is_some() { "@query" } else { "@request-target" };
+        let mut components = format!("\"@authority\" \"@method\" \"@path\" \"{query}\" {agent_component}");
         if !body.is_empty() {
             headers.push(("Content-Digest".into(), digest::of(body)));
             components += " \"content-digest\"";

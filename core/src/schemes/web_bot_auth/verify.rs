@@ -1,6 +1,7 @@
 //! Verifying a signed request.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde_json::json;
 use sfv::{Dictionary, FieldType, InnerList, Item, ListEntry, Parser};
@@ -12,6 +13,7 @@ use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
 use crate::host::clock::{ceil_secs, check_age, millis};
 use crate::identity::Facts;
+use crate::jose::key_set::{Key, KeySet};
 use crate::jose::key_source::{KeySource, KeySources};
 use crate::net::access::Stop;
 use crate::request::called_url::CalledUrl;
@@ -53,6 +55,12 @@ impl WebBotAuth {
         Ok(Self { by_directory })
     }
 
+    /// An agent that is listed without a query may send one. Its keys still come from the listed URL.
+    fn listed(&self, agent: &str) -> Option<&Agent> {
+        let url = directory_url(agent)?;
+        self.by_directory.get(&url).or_else(|| self.by_directory.get(url.split_once('?')?.0))
+    }
+
     fn verify_one(
         &self,
         label: &str,
@@ -60,7 +68,7 @@ impl WebBotAuth {
         signatures: &Dictionary,
         context: &Context<'_>,
     ) -> Result<Proven, Stop> {
-        let agent = directory_url(&named_agent(label, covered, context)?).and_then(|url| self.by_directory.get(&url));
+        let agent = self.listed(&named_agent(label, covered, context)?);
         let agent =
             agent.ok_or_else(|| AuthError::new(AuthCode::UnknownAgent, "this Signature-Agent is not trusted here"))?;
         if components(covered, "@authority").chain(components(covered, "@target-uri")).next().is_none() {
@@ -87,7 +95,7 @@ impl WebBotAuth {
         let stated = covered.params.get("alg").map(text);
         let fitting = algorithm(key.key_type()).filter(|(_, name)| stated.is_none_or(|stated| stated == Some(name)));
         let unsupported =
-            || AuthError::new(AuthCode::Unsupported, "alg must be ed25519 or rsa-pss-sha512, and fit the key");
+            || AuthError::new(AuthCode::Unsupported, "alg must be ed25519, ecdsa-p256-sha256 or rsa-pss-sha512, and fit the key");
         let (algorithm, _) = fitting.ok_or_else(unsupported)?;
         let check = |base: String| key.verify(algorithm, base.as_bytes(), signature);
         if let Err(mismatch) = check(base) {
@@ -138,22 +146,24 @@ impl Agent {
         Ok((created_ms, expires_ms))
     }
 
-    /// The key is found by a thumbprint that is computed here, since directories leave `kid` out or get it wrong.
     fn key(&self, keyid: &str, context: &Context<'_>) -> Result<PublicKey, Stop> {
         let unknown = |why: &str| AuthError::new(AuthCode::UnknownKey, why);
-        if TEST_KEYS.contains(&keyid) && !self.config.allow_test_keys {
-            return Err(unknown("this is a published test key, which anyone can sign with").into());
-        }
-        self.keys.search(
-            &context.access,
-            |_| true,
-            |set| match (set.by_thumbprint(keyid), set.why_skipped(Some(keyid))) {
-                (Some(key), _) if key.valid_ms.contains(&context.now_ms()) => Ok(key.public.clone()),
-                (Some(_), _) => Err(unknown("the agent's key has expired, or is not yet valid")),
-                (None, Some(reason)) => Err(unknown(&format!("the agent's key cannot be used: {reason}"))),
-                (None, None) => Err(unknown("the agent's directory has no key whose thumbprint is keyid")),
-            },
-        )
+        let refuse_test_key = |thumbprint: &str| {
+            if TEST_KEYS.contains(&thumbprint) && !self.config.allow_test_keys {
+                return Err(unknown("this is a published test key, which anyone can sign with"));
+            }
+            Ok(())
+        };
+        refuse_test_key(keyid)?;
+        let (now_ms, skew_ms) = (context.now_ms(), millis(self.config.clock_skew_secs));
+        let is_valid = |key: &&Key| (key.valid_ms.start.saturating_sub(skew_ms)..key.valid_ms.end).contains(&now_ms);
+        let look = |set: &Arc<KeySet>| match (set.named(keyid).find(is_valid), set.why_skipped(Some(keyid))) {
+            (Some(key), _) => refuse_test_key(&key.thumbprint).map(|()| key.public.clone()),
+            _ if set.named(keyid).next().is_some() => Err(unknown("the agent's key has expired, or is not yet valid")),
+            (None, Some(reason)) => Err(unknown(&format!("the agent's key cannot be used: {reason}"))),
+            (None, None) => Err(unknown("the agent's directory has no key whose thumbprint or kid is keyid")),
+        };
+        self.keys.search(&context.access, |_| true, look)
     }
 }
 
@@ -206,6 +216,11 @@ impl Scheme for WebBotAuth {
 
     fn reads_body(&self, context: &Context<'_>, slot: Option<Slot>) -> bool {
         slot.is_some() && context.request.values("Signature-Input").any(|input| input.contains(digest::HEADER))
+    }
+
+    fn invitation(&self) -> Option<(&'static str, String)> {
+        let covered = r#""@authority" "@method" "@path" "signature-agent""#;
+        Some(("Accept-Signature", format!("sig1=({covered});created;expires;tag=\"{TAG}\"")))
     }
 
     fn key_sources(&self) -> Vec<&KeySource> {

@@ -16,7 +16,7 @@ final class PoppyTests: XCTestCase {
 
     let (first, sent) = (signer.sid(), try await signer.headers(method: "GET", url: url, body: nil))
     let ended = Data(#"{"error": "session_ended"}"#.utf8)
-    XCTAssertEqual(signer.observe(url: url, sent: sent, status: 400, headers: [:], body: ended), "session_ended")
+    XCTAssertEqual(signer.observe(url: url, sent: sent, status: 400, headers: [:], body: ended), "new_session")
     XCTAssertNotEqual(signer.sid(), first)
   }
 }

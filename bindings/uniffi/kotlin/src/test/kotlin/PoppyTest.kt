@@ -26,7 +26,7 @@ class PoppyTest {
 
             val (first, sent) = signer.sid() to signer.headers("GET", URL, null)
             val ended = """{"error": "session_ended"}""".toByteArray()
-            assertEquals("session_ended", signer.observe(URL, sent, 400, emptyMap(), ended))
+            assertEquals("new_session", signer.observe(URL, sent, 400, emptyMap(), ended))
             assertNotEquals(first, signer.sid())
         }
 }
