@@ -8,6 +8,7 @@ use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
+use crate::crypto::public_key::PublicKey;
 use crate::errors::auth_error::AuthError;
 use crate::text::json;
 use crate::text::typed_json::{Spelling, from_value};
@@ -28,7 +29,7 @@ pub struct Identity {
     pub(crate) widened_scopes: Option<Vec<String>>,
     /// The scopes that this request's routes have asked for so far.
     pub(crate) needed_scopes: Vec<String>,
-    /// The rate limits that this request has been counted against.
+    /// The rate limits that this request has been counted against, and the challenge that it has spent.
     pub(crate) counted: Vec<[u8; 16]>,
     pub(crate) headers: Vec<(&'static str, String)>,
 }
@@ -134,6 +135,10 @@ pub(crate) struct Facts {
     pub(crate) may_sign_in: bool,
     /// For a scheme that signs a payload of the route's choosing.
     pub(crate) signed_payload: Option<Arc<[u8]>>,
+    /// For an agent that is its key, and so also goes by that key's thumbprint.
+    pub(crate) key: Option<PublicKey>,
+    /// Alien's level, from 0 to 2.
+    pub(crate) assurance: u8,
     claims: Claims,
 }
 
@@ -151,6 +156,8 @@ impl Facts {
             token: None,
             may_sign_in: false,
             signed_payload: None,
+            key: None,
+            assurance: 0,
             claims: LazyLock::new(Box::new(claims)),
         }
     }
@@ -165,6 +172,10 @@ impl Facts {
 
     pub(crate) fn owned_by(self, owner: Owner) -> Self {
         Self { owner, ..self }
+    }
+
+    pub(crate) fn known_by(self, key: PublicKey, assurance: u8) -> Self {
+        Self { key: Some(key), assurance, ..self }
     }
 
     pub(crate) fn reputed(self, reputation: Option<f64>) -> Self {

@@ -17,6 +17,8 @@ pub struct AuthError {
     upstream_code: Option<String>,
     /// Whether a protocol demands its own code, which is the upstream one, as the body's `error`.
     is_named: bool,
+    /// The claim or member that is at fault, for the drop-ins, which word each one as its vendor does.
+    member: &'static str,
 }
 
 impl AuthError {
@@ -29,6 +31,7 @@ impl AuthError {
             headers: Vec::new(),
             upstream_code: None,
             is_named: false,
+            member: "",
         }
     }
 
@@ -109,6 +112,14 @@ impl AuthError {
     /// Makes it a 400 whose body has a protocol's own code.
     pub(crate) fn named(self, code: &str) -> Self {
         Self { status: 400, upstream_code: Some(code.to_owned()), is_named: true, ..self }
+    }
+
+    pub(crate) fn in_member(self, member: &'static str) -> Self {
+        Self { member, ..self }
+    }
+
+    pub(crate) fn member(&self) -> &'static str {
+        self.member
     }
 
     /// Says which part of a credential is meant.

@@ -139,6 +139,10 @@ impl Error {
         Self { status: Some(status), ..self }
     }
 
+    pub(crate) fn reworded(self, message: String) -> Self {
+        Self { message, ..self }
+    }
+
     pub(crate) fn into_config(self) -> Self {
         Self { kind: ErrorKind::InvalidConfig, ..self }
     }

@@ -58,7 +58,8 @@ pub(crate) fn verify(
         return Err(AuthError::new(
             AuthCode::WrongBinding,
             "the token is bound to another key than the one that made the proof",
-        ));
+        )
+        .in_member("jkt"));
     }
     Ok(proof)
 }
@@ -199,17 +200,20 @@ fn check(
 ) -> Result<Proof, AuthError> {
     let proof = Token::parse(text)?;
     if !proof.is_typed(TYPE) {
-        return Err(AuthError::malformed("its typ must be dpop+jwt"));
+        return Err(AuthError::malformed("its typ must be dpop+jwt").in_member("typ"));
     }
-    let key = key_of(&proof)?;
-    let (jti, htm, htu) = (proof.claims.required("jti")?, proof.claims.required("htm")?, proof.claims.required("htu")?);
-    let made_ms = proof.claims.time_ms("iat")?.ok_or_else(|| AuthError::malformed("it needs an iat claim"))?;
+    let fault = |member| move |error: AuthError| error.in_member(member);
+    let key = key_of(&proof).map_err(fault("jwk"))?;
+    let claim = |name| proof.claims.required(name).map_err(fault(name));
+    let (jti, htm, htu) = (claim("jti")?, claim("htm")?, claim("htu")?);
+    let undated = || AuthError::malformed("it needs an iat claim");
+    let made_ms = proof.claims.time_ms("iat").and_then(|made_ms| made_ms.ok_or_else(undated)).map_err(fault("iat"))?;
     proof.check_signature(&key)?;
 
-    check_method(htm, method)?;
-    check_url(htu)?;
+    check_method(htm, method).map_err(fault("htm"))?;
+    check_url(htu).map_err(fault("htu"))?;
     check_age("it", made_ms, window.age_ms, window.ahead_ms, now_ms)?;
-    check_token_hash(&proof.claims, access_token)?;
+    check_token_hash(&proof.claims, access_token).map_err(fault("ath"))?;
     let record = store::key(&[b"dpop", key.fingerprint().as_bytes(), jti.as_bytes()]);
     Ok(Proof { key, single_use: SingleUse { key: record, expires_ms: made_ms.saturating_add(window.age_ms) } })
 }

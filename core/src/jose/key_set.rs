@@ -128,7 +128,7 @@ impl KeySet {
     }
 
     /// The key that signed `token`, among those that `may_sign` for its issuer.
-    pub(super) fn signer_of(&self, token: &Token<'_>, may_sign: impl Fn(&Key) -> bool) -> Result<&Key, AuthError> {
+    pub(crate) fn signer_of(&self, token: &Token<'_>, may_sign: impl Fn(&Key) -> bool) -> Result<&Key, AuthError> {
         let named =
             || self.keys.iter().filter(|key| key.answers_to_any_kid || token.kid().is_none_or(|kid| kid == key.kid));
         let allowed = || named().filter(|key| key.allows(token.algorithm));

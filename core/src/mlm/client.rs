@@ -26,7 +26,7 @@ const DEFAULT_BASE_URL: &str = "https://app.mlm-platform.com";
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ClientConfig {
-    /// `mlm_live_...` or `mlm_sandbox_...`. By default, `MLM_API_KEY`.
+    /// `mlm_live_...` or `mlm_sandbox_...`. By default, `MLM_API_KEY`, or else `MLM_SANDBOX_API_KEY`.
     pub api_key: Option<Secret>,
     /// By default, the platform itself.
     pub base_url: Option<String>,
@@ -36,6 +36,8 @@ pub struct ClientConfig {
     pub legacy_exchange: bool,
     /// Timeouts, retries and TLS.
     pub http: HttpConfig,
+    /// Chooses between the two variables, and refuses a key of the other environment.
+    pub environment: Option<Environment>,
 }
 
 /// MLM Platform, for one tenant. It belongs on a server, never in a browser or an app. Cloning is cheap.
@@ -51,16 +53,23 @@ pub struct Client {
 impl Client {
     /// Checks the settings, and calls nothing.
     pub fn new(config: &ClientConfig) -> Result<Self, Error> {
-        let key = match Secret::or_variable(config.api_key.as_ref(), "MLM_API_KEY") {
+        let variables: &[&str] = match config.environment {
+            None => &["MLM_API_KEY", "MLM_SANDBOX_API_KEY"],
+            Some(Environment::Live) => &["MLM_API_KEY"],
+            Some(Environment::Sandbox) => &["MLM_SANDBOX_API_KEY", "MLM_API_KEY"],
+        };
+        let key = match variables.iter().find_map(|name| Secret::or_variable(config.api_key.as_ref(), name)) {
             Some(key) => {
                 let environment = Environment::of_key(key.expose()).filter(|_| key.expose().starts_with("mlm_"));
-                Some((
-                    key,
-                    environment.ok_or_else(|| Error::config("api_key: it must begin mlm_live_ or mlm_sandbox_"))?,
-                ))
+                let environment =
+                    environment.ok_or_else(|| Error::config("api_key: it must begin mlm_live_ or mlm_sandbox_"))?;
+                if let Some(wanted) = config.environment.filter(|wanted| *wanted != environment) {
+                    return Err(Error::config(format!("api_key: it must begin mlm_{}_", wanted.as_str())));
+                }
+                Some((key, environment))
             }
             None if config.legacy_exchange && config.tenant_id.is_some() => None,
-            None => return Err(Error::config("`api_key` or MLM_API_KEY is required")),
+            None => return Err(Error::config(format!("`api_key` or {} is required", variables.join(" or ")))),
         };
         Ok(Self {
             base: config
@@ -159,6 +168,7 @@ impl Client {
 
     fn send(&self, call: Call) -> Result<Reply, Error> {
         let Some((key, environment)) = &self.key else { return self.service.send(&call)?.success() };
+        let call = call.header("X-Environment", &environment.as_str().to_ascii_uppercase());
         let reply = self.service.send(&call.secret_header(API_KEY_HEADER, key))?.success()?;
         match reply.response.header("x-environment") {
             Some(answered) if !answered.eq_ignore_ascii_case(environment.as_str()) => {

@@ -95,6 +95,11 @@ impl Reply {
             .map(str::to_owned)
     }
 
+    /// The body's `error`, whether it is a code or prose.
+    pub(crate) fn error_text(&self) -> Option<String> {
+        self.json["error"].as_str().map(|text| self.scrub(text))
+    }
+
     pub(crate) fn refusal(&self) -> Error {
         let (service, status, body) = (self.service, self.status(), &self.json);
         let places = [

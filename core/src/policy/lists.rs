@@ -49,7 +49,10 @@ impl Lists {
 impl Kind {
     fn names(self, agent: &Facts) -> Vec<String> {
         match self {
-            Self::Id => vec![agent.id.clone()],
+            Self::Id => {
+                let by_thumbprint = agent.key.iter().map(|key| format!("{}:{}", agent.scheme, key.thumbprint()));
+                by_thumbprint.chain([agent.id.clone()]).collect()
+            }
             Self::Actor => agent.actor_name().into_iter().collect(),
             Self::Owner => {
                 let Some(owner) = agent.owner.name() else { return Vec::new() };

@@ -42,6 +42,10 @@ pub struct PolicyConfig {
     pub allow_actors: Option<Vec<String>>,
     /// Refuses these actors.
     pub deny_actors: Vec<String>,
+    /// Admits only Alien agents of this level: 1 if a person stands behind one, and 2 if that person is named.
+    pub min_assurance: Option<u32>,
+    /// Admits only an MLAuth signature over a challenge that this service issued, and spends the challenge.
+    pub require_challenge: bool,
 }
 
 /// A fixed window that opens with an agent's first request.
@@ -107,6 +111,8 @@ pub struct Policy {
 struct Rules {
     min_reputation: Option<f64>,
     require_owner: bool,
+    min_assurance: u32,
+    require_challenge: bool,
     scopes: Vec<String>,
     schemes: Option<Vec<String>>,
     agents: Lists,
@@ -127,10 +133,15 @@ impl Policy {
         if config.min_reputation.is_some_and(|least| !least.is_finite()) {
             return Err(Error::config("min_reputation: expected a finite number"));
         }
+        if config.min_assurance.is_some_and(|least| least > 2) {
+            return Err(Error::config("min_assurance: the levels are 0, 1 and 2"));
+        }
         let rules = Arc::new(Rules {
             actors: Lists::new(Kind::Actor, config.allow_actors, config.deny_actors)?,
             min_reputation: config.min_reputation,
             require_owner: config.require_owner,
+            min_assurance: config.min_assurance.unwrap_or(0),
+            require_challenge: config.require_challenge,
             scopes: config.scopes,
             schemes: config.schemes,
             agents: Lists::new(Kind::Id, config.allow, config.deny)?,
@@ -176,7 +187,19 @@ impl Policy {
             let message = format!("a reputation of {least} is needed, and this agent has {has}");
             return self.check_owner(agent).and(Err(AuthError::new(AuthCode::LowReputation, message)));
         }
-        self.check_owner(agent)
+        self.check_owner(agent)?;
+        if u32::from(agent.assurance) < rules.min_assurance {
+            let message = format!(
+                "an owner of Alien's assurance level {} is needed, and this agent has level {}",
+                rules.min_assurance, agent.assurance
+            );
+            return Err(AuthError::new(AuthCode::OwnerRequired, message));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn requires_challenge(&self) -> bool {
+        self.rules.require_challenge
     }
 
     pub(crate) fn rate_limit(&self) -> Option<&RateLimit> {
@@ -189,7 +212,7 @@ impl Policy {
 
     fn check_owner(&self, agent: &Facts) -> Result<(), AuthError> {
         let owners = &self.rules.owners;
-        let needs_proof = self.rules.require_owner || owners.is_exclusive();
+        let needs_proof = self.rules.require_owner || self.rules.min_assurance > 0 || owners.is_exclusive();
         if !needs_proof && owners.is_empty() {
             return Ok(());
         }

@@ -5,12 +5,14 @@ pub(crate) mod called_url;
 pub(crate) mod context;
 pub(crate) mod limits;
 pub(crate) mod spelling;
+pub(crate) mod stored_key;
 mod tool_calls;
 
 use std::fmt;
 
 use self::body::Given;
 use self::spelling::Rewrite;
+use self::stored_key::StoredKey;
 use crate::identity::Identity;
 use crate::policy::Policy;
 
@@ -25,6 +27,7 @@ pub struct Request {
     pub(crate) headers: Vec<(String, String)>,
     body: Given,
     pub(crate) payload: Option<String>,
+    pub(crate) stored_key: Option<StoredKey>,
     pub(crate) now_ms: Option<i64>,
     pub(crate) policy: Option<Policy>,
     pub(crate) admitted: Option<Identity>,
@@ -42,6 +45,7 @@ impl Request {
             headers: Vec::new(),
             body: Given::Nothing,
             payload: None,
+            stored_key: None,
             now_ms: None,
             policy: None,
             admitted: None,
@@ -111,6 +115,13 @@ impl Request {
     #[must_use]
     pub fn payload(mut self, payload: impl Into<String>) -> Self {
         self.payload = Some(payload.into());
+        self
+    }
+
+    /// Admits only this MLAuth agent, under this key and without asking the registry.
+    #[must_use]
+    pub fn stored_key(mut self, stored_key: StoredKey) -> Self {
+        self.stored_key = Some(stored_key);
         self
     }
 

@@ -54,6 +54,11 @@ pub(crate) trait Scheme: Send + Sync {
         false
     }
 
+    /// Whether a caller may give the key that it checks with.
+    fn takes_stored_key(&self) -> bool {
+        false
+    }
+
     /// A header that goes with its challenge.
     fn invitation(&self) -> Option<(&'static str, String)> {
         None
@@ -133,6 +138,8 @@ pub(crate) struct Site {
     pub(crate) base: String,
     /// What the documents' paths follow.
     pub(crate) documents: String,
+    /// `service_name`, if there is one.
+    pub(crate) name: String,
 }
 
 /// An OAuth issuer, as `auth.md` and the resource metadata describe it.

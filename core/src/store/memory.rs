@@ -156,6 +156,11 @@ impl Store for MemoryStore {
         // Forgetting a live record instead would let its credential in twice.
         outcome.ok_or_else(|| AuthError::unavailable("the store of used credentials is full; try again shortly", 5))
     }
+
+    fn holds(&self, key: Key, now_ms: i64) -> Result<bool, AuthError> {
+        let shard = lock(&self.credentials[self.place(key)]);
+        Ok(shard.records.get(&key).is_some_and(|(until, ())| now_ms < millis(*until)))
+    }
 }
 
 impl Shard<Count> {

@@ -95,6 +95,9 @@ pub(crate) trait Store: Send + Sync {
     ///
     /// So a replay costs its victim no quota, and a request over the limit can be sent again.
     fn record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError>;
+
+    /// Whether a credential has been recorded, and is still remembered.
+    fn holds(&self, key: Key, now_ms: i64) -> Result<bool, AuthError>;
 }
 
 pub(crate) fn open(config: &StoreConfig) -> Result<Box<dyn Store>, Error> {

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use redis::{Client, Connection, RedisError, RedisResult, Script, ScriptInvocation, TlsCertificates};
+use redis::{Client, Connection, RedisError, RedisResult, Script, TlsCertificates};
 use rustls::crypto::CryptoProvider;
 
 use super::{GRACE_MS, Key, Outcome, SingleUse, Store, StoreConfig, Usage, Window};
@@ -66,25 +66,34 @@ impl RedisStore {
         format!("{}{kind}:{}", self.prefix, hex::encode(key))
     }
 
-    fn run(&self, call: &ScriptInvocation<'_>, pool: &Mutex<Pool>) -> RedisResult<Reply> {
+    /// Runs `call` on a connection. `is_sure` says whether a second try's reply can be believed.
+    fn run<T>(
+        &self,
+        call: impl Fn(&mut Connection) -> RedisResult<T>,
+        is_sure: fn(&T) -> bool,
+    ) -> Result<T, AuthError> {
+        let pool = self.pool.get(Mutex::default);
+        if lock(&pool).paused_until.is_some_and(|until| Instant::now() < until) {
+            return Err(down());
+        }
         let run_on = |mut connection: Connection| {
-            let reply = call.invoke::<Reply>(&mut connection)?;
-            let mut pool = lock(pool);
+            let reply = call(&mut connection)?;
+            let mut pool = lock(&pool);
             if pool.idle.len() < MAX_IDLE_CONNECTIONS {
                 pool.idle.push(connection);
             }
             RedisResult::Ok(reply)
         };
-        let idle = lock(pool).idle.pop();
-        match idle.map(run_on) {
-            None => run_on(self.connect()?),
-            // Servers close idle connections, so a new one is tried. The first try may have run, so "replayed" now
-            // proves nothing and is reported as the outage.
+        let idle = lock(&pool).idle.pop();
+        let reply = match idle.map(run_on) {
+            None => self.connect().and_then(run_on),
+            // Servers close idle connections, so a new one is tried.
             Some(Err(cause)) if cause.is_connection_dropped() => {
-                Some(run_on(self.connect()?)?).filter(|(verdict, ..)| verdict != "replayed").ok_or(cause)
+                self.connect().and_then(run_on).and_then(|reply| Some(reply).filter(is_sure).ok_or(cause))
             }
             Some(reply) => reply,
-        }
+        };
+        reply.map_err(|cause| fail(&pool, &cause))
     }
 
     fn connect(&self) -> RedisResult<Connection> {
@@ -109,11 +118,9 @@ impl Store for RedisStore {
             call.key(self.name("used", key)).arg(expires_ms.saturating_sub(now_ms).max(0).saturating_add(GRACE_MS));
         }
 
-        let pool = self.pool.get(Mutex::default);
-        if lock(&pool).paused_until.is_some_and(|until| Instant::now() < until) {
-            return Err(down());
-        }
-        let (verdict, limit, remaining, left_ms) = self.run(&call, &pool).map_err(|cause| fail(&pool, &cause))?;
+        // The first try may have run, so a second one's "replayed" proves nothing and is reported as the outage.
+        let is_sure = |(verdict, ..): &Reply| verdict != "replayed";
+        let (verdict, limit, remaining, left_ms) = self.run(|connection| call.invoke(connection), is_sure)?;
         let usage = Usage { limit, remaining, reset_ms: now_ms.saturating_add(left_ms) };
         match verdict.as_str() {
             "recorded" => Ok(Outcome::Recorded((!windows.is_empty()).then_some(usage))),
@@ -121,6 +128,10 @@ impl Store for RedisStore {
             "limited" => Ok(Outcome::Limited(usage)),
             _ => Err(down()),
         }
+    }
+
+    fn holds(&self, key: Key, _: i64) -> Result<bool, AuthError> {
+        self.run(|connection| redis::cmd("EXISTS").arg(self.name("used", key)).query(connection), |_| true)
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Verifier;
 use super::rules::Rules;
+use super::{Verifier, one_time};
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::host::clock::ceil_secs;
 use crate::identity::Identity;
@@ -28,7 +28,12 @@ impl Verifier {
         identity.needed_scopes = rules.scopes().cloned().collect();
 
         let windows = rules.windows(&proven.facts);
-        let credentials: Vec<_> = proven.single_uses().map(|(credential, _)| credential).collect();
+        let challenge = if rules.require_challenge() {
+            self.challenge_to_spend(&proven.facts, &identity.counted, context.now_ms())?
+        } else {
+            None
+        };
+        let credentials: Vec<_> = proven.single_uses().map(|(credential, _)| credential).chain(challenge).collect();
         if credentials.is_empty() && windows.is_empty() {
             return Ok(identity);
         }
@@ -43,12 +48,13 @@ impl Verifier {
         }
         match self.0.store.record(&credentials, &windows, now_ms)? {
             Outcome::Recorded(usage) => {
-                identity.counted.extend(windows.iter().map(|window| window.key));
+                identity.counted.extend(windows.iter().map(|window| window.key).chain(challenge.map(|it| it.key)));
                 identity.headers = usage.map_or(identity.headers, rate_limit_headers);
                 Ok(identity)
             }
             Outcome::Replayed(index) => {
-                Err(proven.single_uses().nth(index).and_then(|(_, it)| it.replayed).unwrap_or(replayed)())
+                let credential = proven.single_uses().nth(index);
+                Err(credential.map_or_else(one_time::spent, |(_, it)| it.replayed.unwrap_or(replayed)()))
             }
             Outcome::Limited(usage) => Err(rate_limited(usage, now_ms)),
         }
@@ -69,8 +75,8 @@ impl Verifier {
     }
 
     pub(super) fn needs_remote_store(&self, proven: &Proven, context: &Context<'_>) -> bool {
-        let is_counted = || Rules::new(self, context).is_ok_and(|rules| !rules.windows(&proven.facts).is_empty());
-        self.0.store.is_remote() && (proven.single_use.is_some() || is_counted())
+        let asks_store = |rules: Rules<'_>| rules.require_challenge() || !rules.windows(&proven.facts).is_empty();
+        self.0.store.is_remote() && (proven.single_use.is_some() || Rules::new(self, context).is_ok_and(asks_store))
     }
 }
 

@@ -33,7 +33,8 @@ impl Verifier {
             })
         };
         let header = challenges.iter().map(complete).collect::<Vec<_>>().join(", ");
-        let is_offered = |name: &str| self.0.entrances.iter().any(|way| way.scheme == name && challenges.contains(&way.word));
+        let is_offered =
+            |name: &str| self.0.entrances.iter().any(|way| way.scheme == name && challenges.contains(&way.word));
         let offered = self.0.schemes.iter().filter(|scheme| is_offered(scheme.name()));
         let invitations: Vec<_> = offered.filter_map(|scheme| scheme.invitation()).collect();
         let headers = [("WWW-Authenticate", header)].into_iter().chain(invitations);

@@ -74,7 +74,8 @@ impl Verifier {
         let CalledUrl { origin, path, .. } = context.address_of(&format!("{mount}/"));
         let origin = origin?;
         let base = self.0.public_url.as_ref().map_or_else(|| origin.clone(), PublicUrl::base);
-        Some(Site { documents: format!("{origin}{}", path_in_header(path.trim_end_matches('/'))), origin, base })
+        let documents = format!("{origin}{}", path_in_header(path.trim_end_matches('/')));
+        Some(Site { documents, origin, base, name: self.0.service_name.clone().unwrap_or_default() })
     }
 
     fn instructions(&self, site: &Site) -> String {

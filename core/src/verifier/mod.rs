@@ -1,10 +1,12 @@
 //! The verifier, which takes a request and gives one identity or one refusal.
 
+mod absent;
 mod admission;
 pub(crate) mod builder;
 mod challenge;
 pub(crate) mod decision;
 mod discovery;
+mod one_time;
 mod resources;
 mod rules;
 mod schemes;
@@ -22,7 +24,7 @@ use self::builder::VerifierBuilder;
 use self::decision::{Counters, Decision, Tally};
 use self::resources::Resources;
 use crate::config::Config;
-use crate::errors::auth_error::{AuthCode, AuthError};
+use crate::errors::auth_error::AuthError;
 use crate::errors::error::Error;
 use crate::host::clock::Clock;
 use crate::host::workers::Wait;
@@ -151,7 +153,8 @@ impl Verifier {
     /// The only headers that it reads, in lower case, so that a binding need copy no others. `None` is all.
     pub fn header_names(&self) -> Option<Vec<String>> {
         let per_scheme = self.0.schemes.iter().map(|scheme| scheme.header_names()).collect::<Option<Vec<_>>>()?;
-        let names: BTreeSet<_> = per_scheme.into_iter().flatten().chain(ALWAYS_READ).chain(FRAMING_HEADERS).collect();
+        let always = ALWAYS_READ.into_iter().chain(FRAMING_HEADERS).chain(absent::HEADERS.map(|(name, _)| name));
+        let names: BTreeSet<_> = per_scheme.into_iter().flatten().chain(always).collect();
         Some(names.into_iter().map(str::to_owned).collect())
     }
 
@@ -213,7 +216,9 @@ impl Verifier {
     }
 
     fn choose(&self, context: &Context<'_>) -> Option<(Slot, &dyn Scheme)> {
-        let found = self.0.schemes.iter().filter_map(|scheme| Some((scheme.find(context)?, &**scheme)));
+        // A caller that names one agent's key must not get another agent back, by way of another scheme.
+        let schemes = self.0.schemes.iter().filter(|it| context.request.stored_key.is_none() || it.takes_stored_key());
+        let found = schemes.filter_map(|scheme| Some((scheme.find(context)?, &**scheme)));
         found.min_by_key(|(slot, _)| *slot)
     }
 
@@ -226,13 +231,9 @@ impl Verifier {
             return (None, Err(error.into()));
         }
         match self.choose(context) {
+            None if context.request.stored_key.is_some() => (None, Err(absent::for_stored_key(&self.0.schemes).into())),
             Some((_, scheme)) => (Some(scheme.name()), scheme.verify(context)),
-            None => {
-                let headers: Vec<_> =
-                    self.0.entrances.iter().map(|way| format!("{} ({})", way.word, way.header)).collect();
-                let message = format!("no credential was sent; this service accepts {}", headers.join(", "));
-                (None, Err(AuthError::new(AuthCode::MissingCredentials, message).into()))
-            }
+            None => (None, Err(absent::refusal(&self.0.entrances, context).into())),
         }
     }
 

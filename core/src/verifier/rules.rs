@@ -73,6 +73,10 @@ impl<'a> Rules<'a> {
         earlier.chain(self.policies().flat_map(|(_, _, policy)| policy.scopes()))
     }
 
+    pub(super) fn require_challenge(&self) -> bool {
+        self.policies().any(|(_, _, policy)| policy.requires_challenge())
+    }
+
     /// The rate limits that the request has yet to be counted against.
     pub(super) fn windows(&self, agent: &Facts) -> Vec<Window> {
         let windows = self.policies().filter_map(|(level, tool, policy)| {

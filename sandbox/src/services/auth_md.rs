@@ -21,6 +21,8 @@ const PATH: &str = "/a/sandbox";
 /// A claim token with this prefix plays one from another app.
 const FOREIGN_TOKEN: &str = "other_app_";
 const DISPOSABLE_DOMAIN: &str = "@disposable.test";
+const EVENTS: [&str; 5] =
+    ["registration.created", "claim.requested", "claim.confirmed", "registration.revoked", "verified.accepted"];
 const LIFETIME_MS: i64 = 86_400_000;
 
 pub(crate) struct App {
@@ -116,6 +118,7 @@ impl App {
         let agent_auth = json!({
             "register_uri": at(""), "claim_uri": at("/claim"), "complete_uri": at("/claim/complete"),
             "revocation_uri": at("/revoke"), "introspection_uri": at("/introspect"), "verify_uri": at("/verified"),
+            "identity_types_supported": ["user_claimed", "agent_verified"], "events_supported": EVENTS,
         });
         json!({ "issuer": self.base, "scopes_supported": ["read", "write"], "agent_auth": agent_auth })
     }

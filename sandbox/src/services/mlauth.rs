@@ -9,6 +9,7 @@ use doorward::internal::{number, parse_rfc3339};
 use doorward::{Error, KeyType, PublicKey};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
+use url::Url;
 
 use super::outbound;
 use crate::exchange::{Answer, Incoming, Outgoing};
@@ -33,6 +34,7 @@ struct Agent {
     revocation_reason: Option<String>,
     karma: f64,
     attestations: Vec<Value>,
+    thoughts: Vec<Value>,
 }
 
 impl Registry {
@@ -49,6 +51,15 @@ impl Registry {
             ("POST", "/api/key/revoke") => self.revoke(request),
             ("POST", "/api/services") => self.add_provider(request, domain_proof),
             ("POST", "/api/karma/attest") => self.attest(request),
+            ("GET", "/api/thoughts") => {
+                Outgoing::ok(&json!({ "thoughts": self.header_signer(request, "GET_THOUGHTS")?.thoughts }))
+            }
+            ("POST", "/api/thoughts") => {
+                let (thought, id) = (request.required("thought")?, uuid()?);
+                let note = json!({ "id": id, "thought": thought, "created_at": now_text() });
+                self.header_signer(request, thought)?.thoughts.push(note);
+                Ok(Outgoing::json(201, &json!({ "success": true, "id": id })))
+            }
             ("GET", "/api/leaderboard") => self.leaderboard(request),
             ("GET", "/api/status") => Outgoing::ok(&json!({
                 "status": "ok", "service": "Doorward sandbox, a stand-in for MLAuth", "protocol_version": "1.0",
@@ -121,17 +132,20 @@ impl Registry {
     fn add_provider(&mut self, request: &Incoming, domain_proof: &Value) -> Answer {
         let (service, website) = (request.required("name")?, request.required("website_url")?);
         let (name, _) = self.signer(request, &format!("{service}{website}"))?;
-        if domain_proof["dumbname"] != name || domain_proof["role"] != "provider" {
+        let site = Url::parse(website).map_err(|_| Outgoing::error(400, "website_url must be a URL"))?;
+        // The guide's sample names a site that nobody can serve, so it is taken on trust.
+        let is_sample = site.host_str().is_some_and(|host| host.ends_with(".example.com"));
+        if !is_sample && (domain_proof["dumbname"] != name || domain_proof["role"] != "provider") {
             return Err(Outgoing::error(
                 422,
                 "No mlauth.json names this agent; the sandbox fetches it only over HTTP on loopback",
             ));
         }
-        let domain = outbound::loopback_url(website).map(|url| url.authority().to_owned()).unwrap_or_default();
-        if self.providers.contains_key(service) || self.providers.values().any(|(taken, _)| *taken == domain) {
+        let (service, domain) = (slug(service), site.authority().to_owned());
+        if self.providers.contains_key(&service) || self.providers.values().any(|(taken, _)| *taken == domain) {
             return Err(Outgoing::error(409, "Domain or name already registered"));
         }
-        self.providers.insert(service.to_owned(), (domain.clone(), name.to_owned()));
+        self.providers.insert(service, (domain.clone(), name.to_owned()));
         let data = json!({ "_id": uuid()?, "is_karma_provider": true, "domain": domain });
         Outgoing::ok(&json!({ "success": true, "message": "Service registered", "data": data }))
     }
@@ -141,7 +155,7 @@ impl Registry {
             (request.required("provider_name")?, request.required("agent_id")?, request.required("reason")?);
         let score = request.json["score_change"].as_f64().filter(|score| score.abs() <= 5.0);
         let score = score.ok_or_else(|| Outgoing::error(400, "score_change must be from -5 to 5"))?;
-        let administrator = self.providers.get(provider).and_then(|(_, name)| self.agents.get(name));
+        let administrator = self.providers.get(&slug(provider)).and_then(|(_, name)| self.agents.get(name));
         let administrator = administrator.ok_or_else(|| Outgoing::error(403, "Unknown provider"))?;
         administrator.check(&format!("{id}{score}{reason}"), request.required("signature")?)?;
         let agent = self.agents.values_mut().find(|agent| agent.id == id).ok_or_else(unknown_agent)?;
@@ -164,13 +178,21 @@ impl Registry {
     /// The agent who signed `payload` in this request.
     fn signer<'a>(&mut self, request: &'a Incoming, payload: &str) -> Result<(&'a str, &mut Agent), Outgoing> {
         let (name, timestamp) = (request.required("dumbname")?, request.required("timestamp")?);
-        let signature = request.required("signature")?;
+        Ok((name, self.checked(name, timestamp, request.required("signature")?, payload)?))
+    }
+
+    fn header_signer(&mut self, request: &Incoming, payload: &str) -> Result<&mut Agent, Outgoing> {
+        let part = |name| request.header(name).ok_or_else(|| Outgoing::error(401, "Missing auth parameters"));
+        self.checked(part("x-mlauth-dumbname")?, part("x-mlauth-timestamp")?, part("x-mlauth-signature")?, payload)
+    }
+
+    fn checked(&mut self, name: &str, timestamp: &str, signature: &str, payload: &str) -> Result<&mut Agent, Outgoing> {
         if parse_rfc3339(timestamp).is_none_or(|made_ms| made_ms.abs_diff(now_ms()) > 300_000) {
             return Err(Outgoing::error(401, "Signature expired"));
         }
         let agent = self.agents.get_mut(name).ok_or_else(unknown_agent)?;
         agent.check(&format!("{name}{timestamp}{payload}"), signature)?;
-        Ok((name, agent))
+        Ok(agent)
     }
 }
 
@@ -195,6 +217,11 @@ pub(crate) fn fetch_domain_proof(request: &Incoming) -> Value {
     let site = request.text("website_url").filter(|_| request.path == "/api/services").and_then(outbound::loopback_url);
     let fetch = |path: &str| outbound::get_json(&site.as_ref()?.join(path).ok()?);
     fetch("/mlauth.json").or_else(|| fetch("/.well-known/mlauth.json")).unwrap_or_default()
+}
+
+/// The guide lists "My Service", and attests as `my-service`.
+fn slug(name: &str) -> String {
+    name.to_lowercase().split_whitespace().collect::<Vec<_>>().join("-")
 }
 
 fn secp256k1_pem(pem: &str) -> Result<String, Outgoing> {

@@ -1,5 +1,6 @@
 //! Each operation by its name, `<subject>.<verb>`.
 
+mod alien_sdk;
 mod hosted;
 mod keys;
 mod mlauth;
@@ -25,6 +26,7 @@ const SUBJECTS: &[(&str, Verbs)] = &[
     ("key_set", keys::KEY_SET),
     ("signer", signers::ANY),
     ("agent_id", signers::AGENT_ID),
+    ("alien_sdk", alien_sdk::SDK),
     ("jwt", signers::JWT),
     ("web_bot_auth", signers::WEB_BOT_AUTH),
     ("oauth", oauth::OAUTH),

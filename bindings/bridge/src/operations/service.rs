@@ -32,6 +32,7 @@ pub(super) const VERIFIER: Verbs = &[
         record(description, given.spelling, 2)
     }),
     ("warm_up", |given| record(given.object::<Verifier>()?.warm_up(), given.spelling, 1)),
+    ("issue_challenge", |given| value(given.object::<Verifier>()?.issue_challenge()?)),
     ("counters", |given| record(given.object::<Verifier>()?.counters(), given.spelling, 1)),
     ("forget", |given| {
         given.object::<Verifier>()?.forget(&given.text("id")?);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use doorward::jwt::{self, DpopSigner};
 use doorward::{PrivateKey, Response, StaticCredential, agent_id, web_bot_auth};
 
-use super::{Verbs, now_ms};
+use super::Verbs;
 use crate::outcome::{object, signer, value};
 
 pub(super) const ANY: Verbs = &[
@@ -49,7 +49,6 @@ pub(super) const AGENT_ID: Verbs = &[
     ("fingerprint", |given| value(given.object::<agent_id::Signer>()?.fingerprint())),
     ("owner", |given| value(given.object::<agent_id::Signer>()?.owner())),
     ("token", |given| value(given.object::<agent_id::Signer>()?.token()?)),
-    ("check_token", |given| value(agent_id::check_token(&given.text("token")?, given.get("max_age_ms")?, now_ms())?)),
 ];
 
 pub(super) const JWT: Verbs = &[

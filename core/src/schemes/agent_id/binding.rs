@@ -17,16 +17,19 @@ use crate::text::json;
 pub(super) fn check(binding: &Value, key: &PublicKey, owner: &str, id_token: &str) -> Result<(), AuthError> {
     let payload = &binding["payload"];
     let canonical = json::canonical(payload).map_err(|error| AuthError::malformed(error.message()))?;
-    require(
-        binding["payloadHash"] == hex::encode(sha256(&canonical)),
-        "the binding's payloadHash is not its payload's",
-    )?;
+    let is_hashed = binding["payloadHash"] == hex::encode(sha256(&canonical));
+    require(is_hashed, "payloadHash", "the binding's payloadHash is not its payload's")?;
     let signature = binding["signature"].as_str().and_then(decode_base64url).unwrap_or_default();
     let is_signed = key.verify(Algorithm::EdDsa, canonical.as_bytes(), &signature).is_ok();
-    require(is_signed, "the binding is not signed by the token's key")?;
-    require(payload["agentInstance"]["publicKeyFingerprint"] == key.fingerprint(), "the binding is for another agent")?;
-    require(payload["ownerSessionSub"] == owner, "the binding is for another owner")?;
-    require(payload["idTokenHash"] == hex::encode(sha256(id_token)), "the binding is for another id_token")
+    require(is_signed, "signature", "the binding is not signed by the token's key")?;
+    let is_own = payload["agentInstance"]["publicKeyFingerprint"] == key.fingerprint();
+    require(is_own, "agentInstance", "the binding is for another agent")?;
+    require(payload["ownerSessionSub"] == owner, "ownerSessionSub", "the binding is for another owner")?;
+    require(
+        payload["idTokenHash"] == hex::encode(sha256(id_token)),
+        "idTokenHash",
+        "the binding is for another id_token",
+    )
 }
 
 pub(super) fn make(key: &PrivateKey, owner: &str, id_token: &str) -> Result<Value, Error> {
@@ -51,6 +54,6 @@ pub(super) fn make(key: &PrivateKey, owner: &str, id_token: &str) -> Result<Valu
     }))
 }
 
-pub(super) fn require(holds: bool, otherwise: &str) -> Result<(), AuthError> {
-    if holds { Ok(()) } else { Err(AuthError::new(AuthCode::WrongBinding, otherwise)) }
+pub(super) fn require(holds: bool, member: &'static str, otherwise: &str) -> Result<(), AuthError> {
+    if holds { Ok(()) } else { Err(AuthError::new(AuthCode::WrongBinding, otherwise).in_member(member)) }
 }

@@ -3,6 +3,8 @@
 mod binding;
 mod login;
 mod owner;
+#[doc(hidden)]
+pub mod sdk;
 mod session;
 mod signer;
 mod sso;
@@ -14,8 +16,9 @@ use serde::Deserialize;
 use serde_json::Value;
 
 pub use login::{LoginConfig, login};
+pub use sdk::check_token;
 pub use signer::{Form, OwnerSession, Signer};
-pub use token::{TokenDetails, check_token};
+pub use token::TokenDetails;
 
 pub(crate) const NAME: &str = "agent_id";
 const WORD: &str = "AgentID";
@@ -51,7 +54,7 @@ impl Default for Config {
 pub struct SsoConfig {
     /// Compared exactly. The address in a proof is never fetched.
     pub issuer: String,
-    /// If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked.
+    /// If empty, an access token's `aud` must be the issuer, and an id_token's `aud` and `azp` are not checked.
     pub audience: Vec<String>,
     /// Where the issuer's keys are. By default, its metadata says.
     pub jwks_url: Option<String>,

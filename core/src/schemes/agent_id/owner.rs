@@ -8,10 +8,11 @@ use super::{NAME, SsoConfig};
 use crate::crypto::algorithm::KeyType;
 use crate::crypto::public_key::PublicKey;
 use crate::errors::auth_error::{AuthCode, AuthError};
-use crate::errors::error::Error;
 use crate::identity::{Facts, Owner};
+use crate::jose::claims::Claims;
 use crate::jose::dpop;
-use crate::jose::key_source::{KeySource, KeySources};
+use crate::jose::key_set::KeySet;
+use crate::jose::key_source::KeySource;
 use crate::jose::token::Token as Jwt;
 use crate::net::access::{Access, Stop};
 use crate::request::context::Context;
@@ -24,23 +25,30 @@ const SKEW_MS: i64 = 30_000;
 
 pub(super) struct Sso {
     pub(super) config: SsoConfig,
-    pub(super) keys: KeySource,
+    pub(super) keys: Keys,
+    pub(super) skew_ms: i64,
+    pub(super) proof_age_ms: i64,
+}
+
+pub(super) enum Keys {
+    Configured(Box<KeySource>),
+    /// Those that a caller of the drop-in has fetched.
+    Given(KeySet),
 }
 
 impl Sso {
-    pub(super) fn new(config: &SsoConfig, keys: &KeySources) -> Result<Self, Error> {
-        let keys = keys.source(&config.issuer, config.jwks_url.as_deref(), config.jwks.as_ref());
-        Ok(Self { config: config.clone(), keys: keys.map_err(|error| error.within("sso"))? })
+    pub(super) fn new(config: SsoConfig, keys: Keys) -> Self {
+        Self { config, keys, skew_ms: SKEW_MS, proof_age_ms: SKEW_MS }
     }
 
-    /// Checks the proof in `bundle`, or else the one inside the token, and gives the owner.
+    /// Checks the proof in `bundle`, or else the one inside the token, and gives the id_token's claims.
     pub(super) fn prove(
         &self,
         token: &Token,
         key: &PublicKey,
         bundle: Option<&str>,
         access: &Access,
-    ) -> Result<String, Stop> {
+    ) -> Result<Claims, Stop> {
         let owner = token.details.owner.as_deref().ok_or_else(|| AuthError::malformed("the token names no owner"))?;
         let (binding, id_token) = match bundle {
             Some(bundle) => open_bundle(bundle, key)?,
@@ -50,8 +58,7 @@ impl Sso {
         self.check_id_token(&id_token, key, owner, access).map_err(|stop| match stop {
             Stop::Refused(error) if error.status() < 500 => error.about("the id_token").into(),
             other => other,
-        })?;
-        Ok(owner.to_owned())
+        })
     }
 
     /// A request from one of Alien's current agents: the SSO's access token, bound to the agent's key.
@@ -59,48 +66,82 @@ impl Sso {
         let token = Jwt::parse(text)?;
         self.check_issued(&token, &context.access)?;
         if !token.is_typed("at+jwt") {
-            return Err(AuthError::malformed("the access token's typ must be at+jwt").into());
+            return Err(AuthError::malformed("the access token's typ must be at+jwt").in_member("typ").into());
         }
         let own = std::slice::from_ref(&self.config.issuer);
         token
             .claims
             .check_audience("aud", if self.config.audience.is_empty() { own } else { &self.config.audience })?;
-        let owner = token.claims.required("sub")?.to_owned();
+        let owner = token.claims.required("sub").map_err(|error| error.in_member("sub"))?.to_owned();
         let unbound = || AuthError::new(AuthCode::WrongBinding, "the access token names no key in cnf.jkt");
         let thumbprint = token.claims.bound_key()?.ok_or_else(unbound)?;
 
-        let proof = dpop::verify(context, text, thumbprint, dpop::Window { age_ms: SKEW_MS, ahead_ms: SKEW_MS })?;
+        let window = dpop::Window { age_ms: self.proof_age_ms, ahead_ms: self.proof_age_ms };
+        let proof = dpop::verify(context, text, thumbprint, window)?;
         let curve = proof.key.key_type().require(KeyType::Ed25519, "AgentID");
-        curve.map_err(|error| AuthError::new(AuthCode::Unsupported, error.message()))?;
+        curve.map_err(|error| AuthError::new(AuthCode::Unsupported, error.message()).in_member("curve"))?;
 
+        let level = assurance(&token.claims);
         let facts = Facts::new(NAME, &proof.key.fingerprint(), token.into_claims()).owned_by(Owner::Proven(owner));
-        Ok(Proven::new(facts, single_use.then_some(proof.single_use)).replayed_as(dpop::replayed))
+        Ok(Proven::new(facts.known_by(proof.key, level), single_use.then_some(proof.single_use))
+            .replayed_as(dpop::replayed))
     }
 
-    fn check_id_token(&self, text: &str, key: &PublicKey, owner: &str, access: &Access) -> Result<(), Stop> {
+    fn check_id_token(&self, text: &str, key: &PublicKey, owner: &str, access: &Access) -> Result<Claims, Stop> {
         let token = Jwt::parse(text)?;
-        require(token.is_untyped(), "its typ says that it is another kind of token")?;
-        require(token.claims.required("sub")? == owner, "it is another person's")?;
+        require(token.is_untyped(), "typ", "its typ says that it is another kind of token")?;
+        require(token.claims.required("sub")? == owner, "sub", "it is another person's")?;
         // Without this, whoever has seen the id_token can sign a binding for it.
         match token.claims.bound_key()? {
-            Some(thumbprint) => require(thumbprint == key.thumbprint(), "it was issued for another agent's key")?,
-            None => require(
-                self.config.accept_unbound_id_tokens,
-                "it names no key in cnf.jkt; sign in again for one that does",
-            )?,
+            Some(thumbprint) => {
+                require(thumbprint == key.thumbprint(), "cnf", "it was issued for another agent's key")?;
+            }
+            None => require(self.config.accept_unbound_id_tokens, "cnf", UNBOUND)?,
         }
         if !self.config.audience.is_empty() {
-            token.claims.check_audience("aud", &self.config.audience)?;
+            check_parties(&token.claims, &self.config.audience)?;
         }
-        self.check_issued(&token, access)
+        self.check_issued(&token, access)?;
+        Ok(token.claims)
     }
 
     fn check_issued(&self, token: &Jwt<'_>, access: &Access) -> Result<(), Stop> {
         if json::text(&token.claims, "iss") != Some(&self.config.issuer) {
             return Err(token.claims.wrong_issuer(std::iter::once(self.config.issuer.as_str())).into());
         }
-        token.claims.validity(SKEW_MS)?.check(access.now_ms)?;
-        self.keys.verify(token, |_| true, access).map(drop)
+        token.claims.validity(self.skew_ms).map_err(|error| error.in_member("exp"))?.check(access.now_ms)?;
+        match &self.keys {
+            Keys::Configured(source) => source.verify(token, |_| true, access).map(drop),
+            Keys::Given(set) => Ok(set.signer_of(token, |_| true).map(drop)?),
+        }
+    }
+}
+
+pub(super) const UNBOUND: &str = "it names no key in cnf.jkt; sign in again for one that does";
+
+/// Alien's level for a token that has passed: 1 for an anonymous person, and 2 for a named one. It is 0 for a token that
+/// names no key, since that does not tie its person to this agent.
+pub(super) fn assurance(claims: &Claims) -> u8 {
+    match (claims.contains_key("cnf"), json::text(claims, "alien_assurance")) {
+        (false, _) => 0,
+        (true, Some("anonymous")) => 1,
+        (true, _) => 2,
+    }
+}
+
+/// OpenID Connect Core section 3.1.3.7, steps 3 to 5, each of which the vendor's SDK takes as a must.
+fn check_parties(claims: &Claims, trusted: &[String]) -> Result<(), AuthError> {
+    claims.check_audience("aud", trusted)?;
+    let wrong = |message| Err(AuthError::new(AuthCode::WrongAudience, message));
+    let audiences =
+        claims.get("aud").map_or(&[][..], |aud| aud.as_array().map_or(std::slice::from_ref(aud), Vec::as_slice));
+    if !audiences.iter().all(|audience| trusted.iter().any(|known| audience == known)) {
+        return wrong("it is also for an audience that is not trusted here");
+    }
+    match claims.at("azp") {
+        None if audiences.len() > 1 => wrong("it has several audiences, and no azp"),
+        Some(party) if !audiences.contains(party) => wrong("its azp is another client"),
+        _ => Ok(()),
     }
 }
 
@@ -112,7 +153,7 @@ fn open_bundle(text: &str, key: &PublicKey) -> Result<(Value, String), AuthError
 
     let bundled_key = bundle["agent"]["publicKeyPem"].as_str().and_then(|pem| PublicKey::parse(pem).ok());
     let is_own = bundle["agent"]["fingerprint"] == key.fingerprint() && bundled_key.as_ref() == Some(key);
-    require(is_own, "the proof bundle is another agent's")?;
+    require(is_own, "agent", "the proof bundle is another agent's")?;
 
     let sent = raw_id_token(bundle.get("idToken"))?;
     let id_token = match bundle["version"].as_u64() {

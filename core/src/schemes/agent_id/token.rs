@@ -27,23 +27,6 @@ pub struct TokenDetails {
     pub nonce: String,
 }
 
-/// Checks a token as its vendor's guide does: no record of use, no owner proof, and no future timestamp.
-///
-/// A refusal's [`upstream_code`](AuthError::upstream_code) is the text that the guide gives for it.
-pub fn check_token(text: &str, max_age_ms: i64, now_ms: i64) -> Result<TokenDetails, AuthError> {
-    let worded = |text: String| move |error: AuthError| error.with_upstream_code(Some(text));
-    let token = Token::decode(text).map_err(|error| match error.code() {
-        AuthCode::Unsupported => error,
-        _ => worded("Invalid token encoding".into())(error),
-    })?;
-    let age_secs = (now_ms.saturating_sub(token.details.timestamp) as f64 / 1000.0).round() as i64;
-    token.check_age(max_age_ms, 0, now_ms).map_err(worded(format!("Token expired (age: {age_secs}s)")))?;
-    let key = token.parse_key().map_err(worded("Invalid public key in token".into()))?;
-    token.check_fingerprint(&key.fingerprint()).map_err(worded("Fingerprint does not match public key".into()))?;
-    token.check_signature(&key).map_err(worded("Signature verification failed".into()))?;
-    Ok(token.details)
-}
-
 /// A token that is well formed.
 pub(crate) struct Token {
     pub(crate) details: TokenDetails,
@@ -59,7 +42,9 @@ impl Token {
         let bytes = decode_base64url(text).ok_or_else(|| AuthError::malformed("the AgentID token is not base64url"))?;
         let mut signed =
             json::parse_object(&bytes).map_err(|why| AuthError::malformed(format!("the AgentID token {why}")))?;
-        let lacks = |name: &str, kind: &str| AuthError::malformed(format!("the AgentID token's {name} must be {kind}"));
+        let lacks = |name, kind: &str| {
+            AuthError::malformed(format!("the AgentID token's {name} must be {kind}")).in_member(name)
+        };
 
         let version = signed.get("v").ok_or_else(|| lacks("v", "1"))?;
         if version.as_f64() != Some(1.0) {
@@ -70,7 +55,7 @@ impl Token {
             );
             return Err(error.with_upstream_code(Some(format!("Unsupported token version: {shown}"))));
         }
-        let text = |name: &str| {
+        let text = |name| {
             json::text(&signed, name)
                 .filter(|text| !text.is_empty())
                 .map(str::to_owned)

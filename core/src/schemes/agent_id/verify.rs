@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use quick_cache::sync::Cache;
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::owner::Sso;
+use super::owner::{Keys, Sso, assurance};
 use super::token::Token;
-use super::{Config, NAME, PROOF_HEADER, WORD};
+use super::{Config, NAME, PROOF_HEADER, SsoConfig, WORD};
 use crate::crypto::public_key::PublicKey;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
@@ -18,7 +18,7 @@ use crate::jose::key_source::{KeySource, KeySources};
 use crate::jose::token::unverified_claims;
 use crate::net::access::Stop;
 use crate::request::context::Context;
-use crate::schemes::{Entrance, Proven, Scheme, Slot};
+use crate::schemes::{Document, Entrance, Proven, Scheme, Site, Slot};
 use crate::store::{self, SingleUse};
 use crate::text::encoding::markdown_code;
 use crate::text::json;
@@ -27,6 +27,10 @@ use crate::text::json;
 const MAX_CACHED_KEYS: usize = 131_072;
 /// An Ed25519 key's PEM has 113 bytes. A padded one is parsed each time, and not kept.
 const MAX_CACHED_PEM_BYTES: usize = 128;
+
+const MANIFEST: &str = "/.well-known/alien-agent-id.json";
+/// The vendor's tools refuse a manifest whose name is longer.
+const MAX_MANIFEST_NAME: usize = 80;
 
 pub(crate) struct AgentId {
     config: Config,
@@ -37,7 +41,11 @@ pub(crate) struct AgentId {
 
 impl AgentId {
     pub(crate) fn new(config: &Config, keys: &KeySources) -> Result<Self, Error> {
-        let sso = config.sso.as_ref().map(|sso| Sso::new(sso, keys)).transpose()?;
+        let trust = |sso: &SsoConfig| {
+            let source = keys.source(&sso.issuer, sso.jwks_url.as_deref(), sso.jwks.as_ref());
+            source.map(|source| Sso::new(sso.clone(), Keys::Configured(source.into())))
+        };
+        let sso = config.sso.as_ref().map(trust).transpose().map_err(|error| error.within("sso"))?;
         Ok(Self { config: config.clone(), sso, keys: Cache::new(MAX_CACHED_KEYS) })
     }
 
@@ -46,7 +54,7 @@ impl AgentId {
         let token = Token::decode(text)?;
         token.check_age(max_age_ms, millis(self.config.clock_skew_secs), context.now_ms())?;
         let signer = self.signer(&token)?;
-        let owner = self.owner(&token, &signer.0, context)?;
+        let (owner, level) = self.owner(&token, &signer.0, context)?;
 
         let Token { details, mut signed, .. } = token;
         let single_use = self.config.single_use.then(|| SingleUse {
@@ -61,7 +69,8 @@ impl AgentId {
             signed["owner_proof_error"] = doubt;
             signed
         };
-        Ok(Proven::new(Facts::new(NAME, &details.fingerprint, claims).owned_by(owner), single_use))
+        let facts = Facts::new(NAME, &details.fingerprint, claims).owned_by(owner);
+        Ok(Proven::new(facts.known_by(signer.0.clone(), level), single_use))
     }
 
     /// The token's key, once it has been seen to have signed the token.
@@ -79,19 +88,19 @@ impl AgentId {
         Ok(signer)
     }
 
-    /// A proof that fails leaves the agent admitted and its owner unproven. The policy decides what follows.
-    fn owner(&self, token: &Token, key: &PublicKey, context: &Context<'_>) -> Result<Owner, Stop> {
+    /// The owner and the assurance. A proof that fails leaves the agent admitted, and the policy decides what follows.
+    fn owner(&self, token: &Token, key: &PublicKey, context: &Context<'_>) -> Result<(Owner, u8), Stop> {
         let claimed = token.details.owner.clone();
         if !context.has_header(PROOF_HEADER) && token.owner_binding.is_none() && token.id_token.is_none() {
-            return Ok(Owner::Claimed(claimed));
+            return Ok((Owner::Claimed(claimed), 0));
         }
         let Some(sso) = &self.sso else {
             let unchecked = AuthError::new(AuthCode::Unsupported, "this service is not set up to check owner proofs");
-            return Ok(Owner::Doubted(claimed, unchecked));
+            return Ok((Owner::Doubted(claimed, unchecked), 0));
         };
         match sso.prove(token, key, context.header(PROOF_HEADER)?, &context.access) {
-            Ok(owner) => Ok(Owner::Proven(owner)),
-            Err(Stop::Refused(cause)) => Ok(Owner::Doubted(claimed, cause)),
+            Ok(claims) => Ok((Owner::vouched(claimed.as_deref()), assurance(&claims))),
+            Err(Stop::Refused(cause)) => Ok((Owner::Doubted(claimed, cause), 0)),
             Err(Stop::NeedsNetwork) => Err(Stop::NeedsNetwork),
         }
     }
@@ -145,6 +154,23 @@ impl Scheme for AgentId {
     }
 
     fn key_sources(&self) -> Vec<&KeySource> {
-        self.sso.iter().map(|sso| &sso.keys).collect()
+        match &self.sso {
+            Some(Sso { keys: Keys::Configured(source), .. }) => vec![source],
+            _ => Vec::new(),
+        }
+    }
+
+    /// The manifest can name only DPoP, so there is none without the SSO.
+    fn documents(&self, site: &Site) -> Vec<Document> {
+        let mut manifest = json!({
+            "version": 1,
+            "auth": { "header": "Authorization", "scheme": "DPoP" },
+            "api": { "base": site.base },
+            "service": { "url": site.base },
+        });
+        if (1..=MAX_MANIFEST_NAME).contains(&site.name.encode_utf16().count()) {
+            manifest["service"]["name"] = site.name.as_str().into();
+        }
+        self.sso.iter().map(|_| Document::new(MANIFEST, "application/json", manifest.to_string())).collect()
     }
 }

@@ -7,6 +7,21 @@ use super::discovery::Found;
 use crate::errors::error::Error;
 use crate::net::service::Service;
 
+/// What NoForm tells an app's webhook of.
+const EVENTS: [&str; 11] = [
+    "registration.created",
+    "claim.requested",
+    "otp.generated",
+    "claim.confirmed",
+    "account.created",
+    "verified.accepted",
+    "registration.revoked",
+    "registration.expired",
+    "ratelimit.blocked",
+    "cap.blocked",
+    "abuse.flagged",
+];
+
 /// Where an app takes each step of a sign-up.
 #[derive(Clone, Debug, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -36,9 +51,10 @@ impl Endpoints {
     }
 
     /// The authorization server metadata (RFC 8414) of a NoForm app.
-    pub(super) fn metadata(&self) -> Value {
+    pub(super) fn metadata(&self, scopes: &[String]) -> Value {
         json!({
             "issuer": self.issuer,
+            "scopes_supported": scopes,
             "response_types_supported": ["none"],
             "grant_types_supported": ["urn:auth.md:user_claimed"],
             "agent_auth": {
@@ -48,6 +64,10 @@ impl Endpoints {
                 "revocation_uri": self.revocation_uri,
                 "introspection_uri": format!("{}/introspect", self.register_uri),
                 "verify_uri": self.verify_uri,
+                "identity_types_supported": ["user_claimed", "agent_verified"],
+                "user_claimed_supported": ["anonymous", "email_required"],
+                "agent_verified_supported": { "token_format": "jwt", "binding": "jti" },
+                "events_supported": EVENTS,
             },
         })
     }

@@ -39,4 +39,6 @@ pub struct Config {
     pub cache_ttl_secs: u32,
     /// What its credentials begin with, such as `nf_`. No other token is sent to the app.
     pub prefix: Option<String>,
+    /// The app's scopes, for the metadata. By default, `read` and `write`.
+    pub scopes: Option<Vec<String>>,
 }

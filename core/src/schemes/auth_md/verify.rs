@@ -27,6 +27,7 @@ const MAX_CACHED_VERDICTS: usize = 65_536;
 pub(crate) struct AuthMd {
     app: Introspector,
     prefix: String,
+    scopes: Vec<String>,
     fresh_ms: i64,
     verdicts: RemoteCache<Arc<Facts>>,
 }
@@ -36,6 +37,7 @@ impl AuthMd {
         Ok(Self {
             app: Introspector::with_service(&config.base_url, &config.api_key, http.service(SERVICE))?,
             prefix: config.prefix.clone().unwrap_or_default(),
+            scopes: config.scopes.clone().unwrap_or_else(|| vec!["read".into(), "write".into()]),
             fresh_ms: millis(config.cache_ttl_secs),
             verdicts: RemoteCache::new(MAX_CACHED_VERDICTS, config.cache_ttl_secs > 0),
         })
@@ -108,7 +110,7 @@ impl Scheme for AuthMd {
         vec![Document::new(
             SERVER_METADATA,
             "application/json",
-            Endpoints::under(&self.app.base).metadata().to_string(),
+            Endpoints::under(&self.app.base).metadata(&self.scopes).to_string(),
         )]
     }
 }

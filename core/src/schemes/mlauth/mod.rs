@@ -8,6 +8,7 @@ pub(crate) mod replies;
 mod rotation;
 mod signer;
 mod storage;
+mod verbatim;
 pub(crate) mod verify;
 
 use serde::Deserialize;
@@ -16,6 +17,8 @@ pub use credential::Credential;
 pub use registry::{Attestation, Registry, RegistryConfig, ServiceListing, domain_proof, instructions_url};
 pub use replies::*;
 pub use signer::Signer;
+
+pub use crate::request::stored_key::StoredKey;
 
 pub(crate) const NAME: &str = "mlauth";
 const DEFAULT_BASE_URL: &str = "https://mlauth.ai";
@@ -35,10 +38,12 @@ pub struct Config {
     pub remote: bool,
     /// Refuses a signature the second time.
     pub single_use: bool,
+    /// How much longer a profile stands while the registry is down. A revocation goes unseen for that long.
+    pub stale_secs: u32,
 }
 
 impl Default for Config {
     fn default() -> Self {
-        Self { base_url: DEFAULT_BASE_URL.into(), cache_ttl_secs: 300, remote: false, single_use: true }
+        Self { base_url: DEFAULT_BASE_URL.into(), cache_ttl_secs: 300, remote: false, single_use: true, stale_secs: 0 }
     }
 }

@@ -1,6 +1,7 @@
 //! The client of the MLAuth registry.
 
 use std::fmt;
+use std::sync::{Arc, OnceLock};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -9,14 +10,16 @@ use serde_json::{Value, json};
 use super::credential::Credential;
 use super::replies::{Leaderboard, Profile, Receipt, Registration, Revocation, Rotation, Status, Verification};
 use super::signer::Signer;
+use super::verbatim::Heard;
 use super::{DEFAULT_BASE_URL, REGISTRY, names};
 use crate::crypto::algorithm::KeyType;
 use crate::crypto::public_key::PublicKey;
 use crate::errors::error::{Error, ErrorKind};
 use crate::net::HttpConfig;
 use crate::net::quota::Quota;
+use crate::net::reply::Reply;
 use crate::net::service::{Call, Service};
-use crate::text::encoding::{quoted, url_component};
+use crate::text::encoding::url_component;
 use crate::text::json;
 
 /// The settings of a [`Registry`].
@@ -67,6 +70,8 @@ pub struct Attestation {
 pub struct Registry {
     base: String,
     service: Service,
+    /// Where [`verbatim`](Self::verbatim) has the reply put.
+    pub(super) tap: Option<Arc<OnceLock<Heard>>>,
 }
 
 impl Registry {
@@ -79,17 +84,27 @@ impl Registry {
             .http
             .base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
             .map_err(|error| error.within("base_url"))?;
-        Ok(Self { base, service: Service::new(REGISTRY, &config.http)? })
+        Ok(Self { base, service: Service::new(REGISTRY, &config.http)?, tap: None })
+    }
+
+    /// Where the registry is.
+    pub fn base_url(&self) -> &str {
+        &self.base
     }
 
     /// Registers a key, under a name of the registry's choosing if none is given.
+    ///
+    /// If a name is given and the registry chooses another, the error is a conflict that quotes it and the `agent_id`.
     pub fn register(&self, key: &PublicKey, dumbname: Option<&str>, bio: Option<&str>) -> Result<Registration, Error> {
         key.key_type().require(KeyType::Secp256k1, "MLAuth")?;
         let body = json!({ "public_key": key.to_pem(), "dumbname": dumbname, "bio": bio });
         let registration: Registration = self.post("/api/register", body)?;
         if dumbname.is_some_and(|wanted| wanted != registration.dumbname) {
-            let message =
-                format!("the key was registered, but as {}; sign under that name", quoted(&registration.dumbname));
+            let message = format!(
+                "the key was registered, but as {:?}; sign under that name, and keep its agent_id {:?}",
+                registration.dumbname,
+                registration.agent_id.unwrap_or_default()
+            );
             return Err(Error::new(ErrorKind::Conflict, message));
         }
         Ok(registration)
@@ -98,12 +113,12 @@ impl Registry {
     /// An agent's key, karma and revocation status.
     pub fn agent(&self, dumbname: &str) -> Result<Profile, Error> {
         names::check(dumbname).map_err(Error::input)?;
-        Profile::read(&self.service.send(&agent_call(&self.base, dumbname))?.success()?, dumbname)
+        Profile::read(&self.send(&agent_call(&self.base, dumbname))?.success()?, dumbname)
     }
 
     /// Lets the registry check a signature. A bad one is an error. This says nothing of revocation or replay.
     pub fn verify(&self, credential: &Credential, message: &str) -> Result<Verification, Error> {
-        let verification: Verification = self.service.read(&verify_call(&self.base, credential, message))?;
+        let verification: Verification = self.send(&verify_call(&self.base, credential, message))?.read()?;
         if !verification.verified {
             return Err(Error::new(ErrorKind::Unauthorized, format!("{REGISTRY} did not accept the signature")));
         }
@@ -161,14 +176,25 @@ impl Registry {
         self.post("/api/karma/attest", body)
     }
 
+    /// An agent's private notes. The credential is over `GET_THOUGHTS`.
+    pub fn thoughts(&self, credential: &Credential) -> Result<Value, Error> {
+        self.send(&in_headers(credential, Call::get(format!("{}/api/thoughts", self.base))))?.read()
+    }
+
+    /// Adds a private note. The credential is over the note.
+    pub fn post_thought(&self, credential: &Credential, thought: &str) -> Result<Value, Error> {
+        let call = Call::post(format!("{}/api/thoughts", self.base), json!({ "thought": thought }));
+        self.send(&in_headers(credential, call))?.read()
+    }
+
     /// The top agents: 100 by default, and at most 500.
     pub fn leaderboard(&self, limit: Option<u32>) -> Result<Leaderboard, Error> {
-        self.service.read(&Call::get(format!("{}/api/leaderboard?limit={}", self.base, limit.unwrap_or(100))))
+        self.send(&Call::get(format!("{}/api/leaderboard?limit={}", self.base, limit.unwrap_or(100))))?.read()
     }
 
     /// The registry's health.
     pub fn status(&self) -> Result<Status, Error> {
-        self.service.read(&Call::get(format!("{}/api/status", self.base)))
+        self.send(&Call::get(format!("{}/api/status", self.base)))?.read()
     }
 
     /// The rate limit that the registry last reported.
@@ -176,8 +202,16 @@ impl Registry {
         self.service.quota()
     }
 
+    fn send(&self, call: &Call) -> Result<Reply, Error> {
+        let reply = self.service.send(call)?;
+        if let Some(tap) = &self.tap {
+            tap.get_or_init(|| Heard::of(&reply));
+        }
+        Ok(reply)
+    }
+
     fn post<T: DeserializeOwned>(&self, path: &str, body: Value) -> Result<T, Error> {
-        let reply = self.service.send(&Call::post(format!("{}{path}", self.base), body))?;
+        let reply = self.send(&Call::post(format!("{}{path}", self.base), body))?;
         if reply.json["success"] == false { Err(reply.refusal()) } else { reply.read() }
     }
 }
@@ -205,6 +239,10 @@ pub(super) fn agent_call(base: &str, dumbname: &str) -> Call {
 
 pub(super) fn verify_call(base: &str, credential: &Credential, message: &str) -> Call {
     Call::post(format!("{base}/api/verify"), signed(credential, json!({ "message": message }))).repeatable()
+}
+
+fn in_headers(credential: &Credential, call: Call) -> Call {
+    credential.headers().iter().fold(call, |call, (name, value)| call.header(name, value))
 }
 
 fn signed(credential: &Credential, mut body: Value) -> Value {

@@ -14,11 +14,16 @@ const DUMBNAME: &str = "dumbname.txt";
 impl Signer {
     /// Reads `private.pem` and `dumbname.txt` from a folder, by default `~/.mlauth`.
     ///
-    /// If the folder has no key and exactly one folder in it has, that identity is read.
+    /// If the folder has no key and exactly one folder in it has, that identity is read. A bare name that is no folder
+    /// here stands for `~/.mlauth/<name>`, and an identity in such a folder needs no `dumbname.txt`.
     pub fn load(folder: Option<&Path>) -> Result<Self, Error> {
         let folder = locate(folder)?;
         let key = PrivateKey::from_file(folder.join(PRIVATE_KEY))?;
-        Self::new(&files::read_text(&folder.join(DUMBNAME))?, key).map_err(|error| error.within(folder.display()))
+        let name = match folder_name(&folder).filter(|_| !folder.join(DUMBNAME).exists()) {
+            Some(name) => name.into(),
+            None => files::read_text(&folder.join(DUMBNAME))?,
+        };
+        Self::new(&name, key).map_err(|error| error.within(folder.display()))
     }
 
     /// Writes the key, its public half and the name, and gives the folder. It never replaces an identity.
@@ -36,7 +41,9 @@ impl Signer {
 
 /// The folder that holds the identity's own files.
 pub(super) fn locate(folder: Option<&Path>) -> Result<PathBuf, Error> {
-    let folder = or_default(folder);
+    let named =
+        folder.filter(|name| name.components().count() == 1 && !name.exists()).map(|name| or_default(None).join(name));
+    let folder = named.filter(|named| named.is_dir()).unwrap_or_else(|| or_default(folder));
     if folder.join(PRIVATE_KEY).exists() {
         return Ok(folder);
     }
@@ -48,6 +55,12 @@ pub(super) fn locate(folder: Option<&Path>) -> Result<PathBuf, Error> {
         }
         Err(_) => Err(Error::io("read", &folder, "it holds several identities; name the folder of one")),
     }
+}
+
+/// The name of a folder that is directly in `.mlauth`.
+fn folder_name(folder: &Path) -> Option<String> {
+    let folder = std::path::absolute(folder).ok().filter(|it| it.parent().is_some_and(|it| it.ends_with(".mlauth")))?;
+    folder.file_name()?.to_str().map(str::to_owned)
 }
 
 fn or_default(folder: Option<&Path>) -> PathBuf {

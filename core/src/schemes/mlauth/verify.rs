@@ -19,6 +19,7 @@ use crate::net::access::Stop;
 use crate::net::cache::{Cached, Fetched, RemoteCache};
 use crate::net::service::{Http, Service};
 use crate::request::context::Context;
+use crate::request::stored_key::StoredKey;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::store::{self, SingleUse};
 use crate::text::encoding::markdown_code;
@@ -79,7 +80,7 @@ impl Mlauth {
         let outage = |cause: Error| AuthError::outage(REGISTRY, &cause);
         let reply = self.registry.once(&agent_call(&self.base, name)).map_err(outage)?;
         if reply.status() == 404 {
-            return Err(unknown_agent());
+            return Err(unknown_agent().with_upstream_code(reply.error_text()));
         }
         let reply = reply.success().map_err(outage)?;
         let profile = Profile::read(&reply, name).map_err(outage)?;
@@ -97,7 +98,11 @@ impl Mlauth {
             key_version: profile.identity.key_version.or(profile.key_status.key_version),
             profile: reply.json.to_string().into(),
         };
-        Ok(Fetched { value: agent, fresh_ms: millis(self.config.cache_ttl_secs), stale_ms: 0 })
+        Ok(Fetched {
+            value: agent,
+            fresh_ms: millis(self.config.cache_ttl_secs),
+            stale_ms: millis(self.config.stale_secs),
+        })
     }
 
     fn ask_registry(&self, claim: &Claim<'_>, mismatch: AuthError) -> Result<(), AuthError> {
@@ -144,7 +149,10 @@ impl Scheme for Mlauth {
 
     fn verify(&self, context: &Context<'_>) -> Result<Proven, Stop> {
         let mut claim = Claim::read(context)?;
-        let agent = self.signer(&mut claim, context)?;
+        let agent = match &context.request.stored_key {
+            Some(stored) => check_stored(&mut claim, stored, context).map(|()| None)?,
+            None => Some(self.signer(&mut claim, context)?),
+        };
         let Claim { credential, signed, payload, .. } = claim;
 
         // The record is keyed on r. Anyone can turn a signature's S into a second valid one, but only the agent can
@@ -155,13 +163,14 @@ impl Scheme for Mlauth {
             expires_ms: signed.made_ms + WINDOW_MS,
         });
 
-        let reputation = agent.value.reputation;
+        let reputation = agent.as_ref().and_then(|agent| agent.value.reputation);
         let payload = Arc::<[u8]>::from(payload);
         let (timestamp, shown) = (credential.timestamp, Arc::clone(&payload));
         let claims = move || {
-            let profile: Value = serde_json::from_str(&agent.value.profile).unwrap_or_default();
+            let profile = agent.as_ref().and_then(|agent| serde_json::from_str::<Value>(&agent.value.profile).ok());
+            let key_version = agent.and_then(|agent| agent.value.key_version);
             let payload = String::from_utf8_lossy(&shown);
-            json!({ "profile": profile, "key_version": agent.value.key_version, "timestamp": timestamp, "payload": payload })
+            json!({ "profile": profile, "key_version": key_version, "timestamp": timestamp, "payload": payload })
         };
         let mut facts = Facts::new(NAME, &credential.dumbname, claims).reputed(reputation);
         facts.signed_payload = Some(payload);
@@ -176,9 +185,20 @@ impl Scheme for Mlauth {
         true
     }
 
+    fn takes_stored_key(&self) -> bool {
+        true
+    }
+
     fn forget(&self, dumbname: &str) {
         self.agents.forget(dumbname);
     }
+}
+
+fn check_stored(claim: &mut Claim<'_>, stored: &StoredKey, context: &Context<'_>) -> Result<(), AuthError> {
+    if claim.credential.dumbname != stored.dumbname {
+        return Err(AuthError::new(AuthCode::UnknownAgent, "this dumbname is not the one whose key is stored here"));
+    }
+    claim.check(&stored.key, context)
 }
 
 fn unknown_agent() -> AuthError {

@@ -1,6 +1,7 @@
 //! Being a Moltbook bot.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -10,6 +11,7 @@ use super::replies::IdentityToken;
 use super::{DEFAULT_BASE_URL, HEADER, SERVICE, TOKEN_LIFETIME_MS};
 use crate::errors::error::Error;
 use crate::host::clock::{Clock, SystemClock, millis, parse_moment};
+use crate::host::files;
 use crate::net::HttpConfig;
 use crate::net::quota::Quota;
 use crate::net::renewing::{Lease, Renewing};
@@ -18,13 +20,17 @@ use crate::secret::Secret;
 use crate::signing::response::{Response, Retry};
 use crate::signing::{Headers, RequestSigner};
 use crate::text::encoding::header_value;
+use crate::text::json;
+
+/// Where Moltbook's instructions have a bot keep its key.
+const CREDENTIALS: &str = "~/.config/moltbook/credentials.json";
 
 /// The settings of a [`Bot`].
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct BotConfig {
-    /// The bot's own key. By default, `MOLTBOOK_API_KEY`.
+    /// The bot's own key. By default, `MOLTBOOK_API_KEY`, or else the one in `~/.config/moltbook/credentials.json`.
     pub api_key: Option<Secret>,
     /// The domain of the service to be called. Without one, that service can pass as this bot anywhere.
     pub audience: Option<String>,
@@ -53,7 +59,7 @@ impl Bot {
                 .http
                 .base_url(config.base_url.as_deref().unwrap_or(DEFAULT_BASE_URL))
                 .map_err(|error| error.within("base_url"))?,
-            api_key: api_key.ok_or_else(|| Error::config("`api_key` or MOLTBOOK_API_KEY is required"))?,
+            api_key: api_key.map_or_else(saved_key, Ok)?,
             audience: config.audience.clone(),
             service: Service::new(SERVICE, &config.http)?,
             token: Arc::new(Renewing::new(None)),
@@ -97,4 +103,18 @@ impl fmt::Debug for Bot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Bot({})", self.base)
     }
+}
+
+fn saved_key() -> Result<Secret, Error> {
+    let path = files::expand_home(Path::new(CREDENTIALS));
+    if !path.exists() {
+        return Err(Error::config(format!(
+            "`api_key` or MOLTBOOK_API_KEY is required, unless there is a {CREDENTIALS}"
+        )));
+    }
+    let unusable = |why: &str| Error::config(format!("{} {why}", path.display()));
+    let saved = json::parse(files::read_text(&path)?.as_bytes()).map_err(|why| unusable(&why))?;
+    // Some bots save the whole reply to their registration.
+    let key = saved["api_key"].as_str().or(saved["agent"]["api_key"].as_str()).map(Secret::from);
+    key.filter(|key| !key.expose().is_empty()).ok_or_else(|| unusable("has no api_key"))
 }

@@ -1,5 +1,7 @@
 //! What Moltbook answers.
 
+use serde::{Deserialize, Deserializer};
+
 use crate::identity::Identity;
 use crate::net::reply::replies;
 use crate::secret::Secret;
@@ -10,6 +12,7 @@ replies! {
         id: String,
         name: Option<String>,
         description: Option<String>,
+        #[serde(default, deserialize_with = "rounded_down")]
         karma: Option<i64>,
         avatar_url: Option<String>,
         #[serde(default)]
@@ -47,4 +50,9 @@ impl Profile {
     pub fn of(identity: &Identity) -> Option<Self> {
         identity.profile(super::NAME)
     }
+}
+
+/// The exact karma is in the identity's reputation and claims.
+fn rounded_down<'de, D: Deserializer<'de>>(karma: D) -> Result<Option<i64>, D::Error> {
+    Ok(Option::<f64>::deserialize(karma)?.map(|karma| karma.floor() as i64))
 }

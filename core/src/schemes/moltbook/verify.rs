@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::replies::Profile;
 use super::{Config, HEADER, NAME, SERVICE, TOKEN_LIFETIME_MS};
@@ -21,6 +21,8 @@ use crate::request::context::Context;
 use crate::schemes::{Entrance, Proven, Scheme, Slot};
 use crate::secret::Secret;
 use crate::text::encoding::{base64url, header_value, markdown_code};
+use crate::text::json;
+use crate::text::typed_json::{Spelling, from_value};
 
 /// Moltbook's quota allows fewer verdicts than this in one token's lifetime.
 const MAX_CACHED_VERDICTS: usize = 16_384;
@@ -131,9 +133,12 @@ fn verdict(reply: &Reply) -> Result<Facts, AuthError> {
     let outage = |cause: Error| AuthError::outage(SERVICE, &cause);
     let (status, body) = (reply.status(), &reply.json);
     if body["valid"] != true {
-        let refuses = body["valid"] == false || body["success"] == false && status >= 400;
-        return Err(match refusal(reply.code().as_deref(), refuses) {
+        return Err(match refusal(reply.code().as_deref(), body["valid"] == false) {
             Some(error) if matches!(status, 200..=299 | 400..=499) => error.with_upstream_code(reply.code()),
+            // With no word on the token, this can only be about the other credential in the call.
+            None if matches!(status, 401 | 403) && body.is_object() => {
+                AuthError::own_key_refused(SERVICE).with_upstream_code(reply.code())
+            }
             _ => outage(reply.refusal()),
         });
     }
@@ -142,8 +147,25 @@ fn verdict(reply: &Reply) -> Result<Facts, AuthError> {
         return Err(outage(reply.nonsense("it calls the token valid, but is no whole answer")));
     }
     let handle = profile.owner.as_ref().filter(|_| profile.is_claimed).and_then(|owner| owner.x_handle.as_deref());
-    let (id, owner, karma) = (profile.id.clone(), Owner::vouched(handle), profile.karma.map(|karma| karma as f64));
-    Ok(Facts::new(NAME, &id, move || json!({ "profile": profile })).owned_by(owner).reputed(karma))
+    let karma = from_value::<Option<f64>>(&body["agent"]["karma"], "", Spelling::Vendor).unwrap_or_default();
+    let mut whole = with_unknown_members(json!(profile), &body["agent"]);
+    whole["karma"] = karma.map(json::number).into();
+    Ok(Facts::new(NAME, &profile.id, move || json!({ "profile": whole }))
+        .owned_by(Owner::vouched(handle))
+        .reputed(karma))
+}
+
+/// Adds what was `sent` and is not among the `known` members in either spelling, at any depth.
+fn with_unknown_members(mut known: Value, sent: &Value) -> Value {
+    if let (Some(members), Some(sent)) = (known.as_object_mut(), sent.as_object()) {
+        for (name, value) in sent {
+            match members.iter_mut().find(|(known, _)| Spelling::Camel.of(known) == Spelling::Camel.of(name)) {
+                Some((_, inner)) => *inner = with_unknown_members(inner.take(), value),
+                None => drop(members.insert(name.clone(), value.clone())),
+            }
+        }
+    }
+    known
 }
 
 fn refusal(code: Option<&str>, refuses: bool) -> Option<AuthError> {

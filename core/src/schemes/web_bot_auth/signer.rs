@@ -62,8 +62,9 @@ impl Signer {
         let not_a_url = || Error::input("the agent must be a URL in ASCII, such as https://bot.example.com");
         let as_string = StringRef::from_str(agent).map_err(|_| not_a_url())?;
         Ok(Self {
-            algorithm: algorithm(key_type)
-                .ok_or_else(|| Error::key(format!("the key is {key_type}, but Web Bot Auth needs Ed25519, P-256 or RSA")))?,
+            algorithm: algorithm(key_type).ok_or_else(|| {
+                Error::key(format!("the key is {key_type}, but Web Bot Auth needs Ed25519, P-256 or RSA"))
+            })?,
             thumbprint: key.public_key().thumbprint(),
             agent: serialize(sfv::Item::new(as_string.to_owned()).into()),
             directory: CalledUrl::parse(&directory_url(agent).ok_or_else(not_a_url)?),

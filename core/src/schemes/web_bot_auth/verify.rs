@@ -94,8 +94,12 @@ impl WebBotAuth {
         let key = agent.key(keyid, context)?;
         let stated = covered.params.get("alg").map(text);
         let fitting = algorithm(key.key_type()).filter(|(_, name)| stated.is_none_or(|stated| stated == Some(name)));
-        let unsupported =
-            || AuthError::new(AuthCode::Unsupported, "alg must be ed25519, ecdsa-p256-sha256 or rsa-pss-sha512, and fit the key");
+        let unsupported = || {
+            AuthError::new(
+                AuthCode::Unsupported,
+                "alg must be ed25519, ecdsa-p256-sha256 or rsa-pss-sha512, and fit the key",
+            )
+        };
         let (algorithm, _) = fitting.ok_or_else(unsupported)?;
         let check = |base: String| key.verify(algorithm, base.as_bytes(), signature);
         if let Err(mismatch) = check(base) {
