@@ -35,6 +35,6 @@ def config_file(sandbox, tmp_path):
 @pytest.fixture(autouse=True)
 def _no_vendor_variables(monkeypatch):
     """A developer's own keys and addresses must not reach a test."""
-    for name in ("APP_KEY", "API_KEY", "AUDIENCE", "BASE_URL"):
+    for name in ("APP_KEY", "API_KEY", "SANDBOX_API_KEY", "AUDIENCE", "BASE_URL"):
         for vendor in ("MOLTBOOK", "MLM", "MLAUTH"):
             monkeypatch.delenv(f"{vendor}_{name}", raising=False)

@@ -9,6 +9,7 @@ export {
   type Attestation,
   MlauthRegistry,
   MlauthSigner,
+  MlauthStoredKey,
   mlauthDomainProof,
   mlauthInstructionsUrl,
   type ServiceListing,

@@ -50,6 +50,16 @@ export class MlauthSigner extends LocalSigner {
   }
 }
 
+/** An agent's name and key, from the service's own records. `verify` then admits that agent alone. */
+export class MlauthStoredKey {
+  constructor(
+    readonly dumbname: string,
+    key: PublicKey,
+  ) {
+    hold(this, call('mlauth.stored_key', [key], { dumbname }))
+  }
+}
+
 export interface ServiceListing {
   name: string
   websiteUrl: string

@@ -12,6 +12,8 @@ export interface MlmOptions {
   /** Exchanges in the guide's older form, which needs no API key. */
   legacyExchange?: boolean
   http?: HttpConfig
+  /** Chooses between the two variables, and refuses a key of the other environment. */
+  environment?: 'live' | 'sandbox'
 }
 
 /** An `extra` field that is null removes the field of that name. */
@@ -24,7 +26,7 @@ export interface MlmProvider extends Extra {
   autoCreateUsers?: boolean
 }
 
-/** MLM Platform, for one tenant. The key defaults to `MLM_API_KEY`. */
+/** MLM Platform, for one tenant. The key defaults to `MLM_API_KEY`, or else `MLM_SANDBOX_API_KEY`. */
 export class MlmClient {
   constructor(apiKey?: Secret | string, options: MlmOptions = {}) {
     hold(this, configure('mlm.new', [], { ...options, apiKey }))

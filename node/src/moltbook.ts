@@ -7,7 +7,8 @@ import { RenewingSigner } from './signers.js'
 
 /**
  * A bot that holds an identity token for one audience, and renews it before it expires.
- * The key defaults to `MOLTBOOK_API_KEY`. Without an audience, the service that is called can pass as this bot.
+ * The key defaults to `MOLTBOOK_API_KEY`, or else the one in `~/.config/moltbook/credentials.json`.
+ * Without an audience, the service that is called can pass as this bot.
  */
 export class MoltbookBot extends RenewingSigner {
   constructor(apiKey?: Secret | string, options: { audience?: string; baseUrl?: string; http?: HttpConfig } = {}) {

@@ -21,6 +21,7 @@ interface NativeModule {
     nowMs?: number,
     route?: Handle,
     earlier?: Handle,
+    storedKey?: Handle,
   ): Handle | Promise<Handle>
   needs(verifier: Handle, head: string, body?: Uint8Array, earlier?: Handle): number
   outcome(decision: Handle): string
@@ -53,6 +54,7 @@ interface NativeRequest {
   nowMs?: number
   policy?: Handle
   admitted?: Handle
+  storedKey?: Handle
 }
 
 // The native functions take positions, since Node-API charges for each field of an object. V8 inlines these two.
@@ -65,8 +67,9 @@ export function verify({
   nowMs,
   policy,
   admitted,
+  storedKey,
 }: NativeRequest): Handle | Promise<Handle> {
-  return native.verify(verifier, head, body, payload, nowMs, policy, admitted)
+  return native.verify(verifier, head, body, payload, nowMs, policy, admitted, storedKey)
 }
 
 export function needs({ verifier, head, body, admitted }: NativeRequest): Needs {

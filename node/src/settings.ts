@@ -47,6 +47,8 @@ export interface AuthMdConfig {
   cacheTtlSecs?: number
   /** What its credentials begin with, such as `nf_`. No other token is sent to the app. */
   prefix?: string
+  /** The app's scopes, for the metadata. By default, `read` and `write`. */
+  scopes?: List
 }
 
 /** What a `Verifier` admits. A section turns its scheme on. */
@@ -238,6 +240,8 @@ export interface MlauthConfig {
   remote?: boolean
   /** Refuses a signature the second time. */
   singleUse?: boolean
+  /** How much longer a profile stands while the registry is down. A revocation goes unseen for that long. */
+  staleSecs?: number
 }
 
 /** The `[moltbook]` section. */
@@ -385,6 +389,10 @@ export interface Rules {
   allowActors?: List
   /** Refuses these actors. */
   denyActors?: List
+  /** Admits only Alien agents of this level: 1 if a person stands behind one, and 2 if that person is named. */
+  minAssurance?: number
+  /** Admits only an MLAuth signature over a challenge that this service issued, and spends the challenge. */
+  requireChallenge?: boolean
 }
 
 /** The `[scopes]` section. */
@@ -404,7 +412,7 @@ export interface ScopesConfig {
 export interface SsoConfig {
   /** Compared exactly. The address in a proof is never fetched. */
   issuer?: string
-  /** If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked. */
+  /** If empty, an access token's `aud` must be the issuer, and an id_token's `aud` and `azp` are not checked. */
   audience?: string | List
   /** Where the issuer's keys are. By default, its metadata says. */
   jwksUrl?: string
@@ -438,7 +446,7 @@ export interface WebBotAuthConfig {
   jwks?: KeySet | { keys: readonly object[] } | { kty?: string } | string
   /** The longest time from a signature's `created` to its `expires`. */
   maxLifetimeSecs?: number
-  /** How far ahead `created` may be. */
+  /** How far ahead `created`, or a key's `nbf`, may be. */
   clockSkewSecs?: number
   /** Accepts the keys whose private halves are printed in RFC 9421. */
   allowTestKeys?: boolean

@@ -4,6 +4,7 @@ import { ConfigError, InvalidInputError } from './errors.js'
 import { fromJson, rethrow } from './failure.js'
 import { type Identity, identityHandle, makeIdentity } from './identity.js'
 import { passOnLogs, tell } from './logs.js'
+import type { MlauthStoredKey } from './mlauth.js'
 import { type Handle, type Needs, native, needs, verify } from './native.js'
 import type { Counters, Document, KeySetReport } from './results.js'
 import type { Config, Rules } from './settings.js'
@@ -22,6 +23,8 @@ export interface RequestInput {
   payload?: string | null
   now?: Date
   policy?: Policy
+  /** Admits only this MLAuth agent, under this key and without asking the registry. */
+  storedKey?: MlauthStoredKey
 }
 
 /** @internal What a host did to the request. The core decides what follows from it. */
@@ -106,6 +109,11 @@ export class Verifier {
     return callAsync('verifier.warm_up', [this])
   }
 
+  /** A new challenge, for a route with `requireChallenge`. It is good once, for 5 minutes. */
+  issueChallenge(): Promise<string> {
+    return callAsync('verifier.issue_challenge', [this])
+  }
+
   /** What it has decided so far. */
   counters(): Counters {
     return call('verifier.counters', [this])
@@ -123,13 +131,14 @@ export class Verifier {
 
   /** @internal `admitted` is what this verifier has already made of the same request. */
   async decide(request: HostedRequest, admitted?: Identity): Promise<Identity> {
-    const { body, payload, policy } = request
+    const { body, payload, policy, storedKey } = request
     const nowMs = (request.now ?? this.#options.clock?.())?.getTime()
     if (Number.isNaN(nowMs)) throw new InvalidInputError('the time is an invalid date')
     if (payload != null && typeof payload !== 'string') throw new TypeError('the payload must be a string')
     const head = this.#head(request)
     const bytes = body == null ? undefined : toBytes(body)
     const rules = policy && handleOf(policy)
+    const stored = storedKey === undefined ? undefined : handleOf(storedKey)
 
     let decision: Handle | Promise<Handle>
     try {
@@ -140,6 +149,7 @@ export class Verifier {
         payload: payload ?? undefined,
         nowMs,
         policy: rules,
+        storedKey: stored,
         admitted: admitted && identityHandle(admitted),
       })
       if ('then' in decision) decision = await decision.finally(passOnLogs)

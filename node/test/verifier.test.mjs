@@ -131,3 +131,21 @@ test('it works when only worker threads load it, and outlives one that ends whil
     run(2)`
   assert.equal(execFileSync(process.execPath, ['--eval', main], { encoding: 'utf8' }), 'mlauth\n'.repeat(3))
 })
+
+test('a stored key signs a challenge, once', async (t) => {
+  const { verifier } = setUp(t)
+  const agent = doorward.MlauthSigner.generate()
+  const storedKey = new doorward.MlauthStoredKey(agent.dumbname, agent.key.publicKey)
+  const [challenge, policy] = [await verifier.issueChallenge(), new doorward.Policy({ requireChallenge: true })]
+  const send = () =>
+    verifier.verify({
+      method: 'POST',
+      url: URL,
+      headers: {},
+      body: JSON.stringify(agent.body(challenge)),
+      storedKey,
+      policy,
+    })
+  assert.equal((await send()).subject, agent.dumbname)
+  assert.equal(await outcome(send()), 'replayed')
+})

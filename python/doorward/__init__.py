@@ -31,7 +31,14 @@ from ._errors import (
     WrongEnvironmentError,
 )
 from ._keys import KeySet, PrivateKey, PublicKey
-from ._mlauth import AsyncMlauthRegistry, MlauthRegistry, MlauthSigner, mlauth_domain_proof, mlauth_instructions_url
+from ._mlauth import (
+    AsyncMlauthRegistry,
+    MlauthRegistry,
+    MlauthSigner,
+    MlauthStoredKey,
+    mlauth_domain_proof,
+    mlauth_instructions_url,
+)
 from ._mlm import AsyncMlmClient, MlmClient, MlmSession
 from ._moltbook import MoltbookBot, moltbook_profile
 from ._native import VERSION as _VERSION
@@ -76,6 +83,7 @@ __all__ = [
     "KeySet",
     "MlauthRegistry",
     "MlauthSigner",
+    "MlauthStoredKey",
     "MlmClient",
     "MlmSession",
     "MoltbookBot",

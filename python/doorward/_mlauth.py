@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     from . import results, settings
 
 
+class MlauthStoredKey(Native):
+    """An agent's name and key, from the service's own records. `verify` then admits that agent alone."""
+
+    def __init__(self, dumbname: str, key: PublicKey) -> None:
+        self._handle = call("mlauth.stored_key", key, dumbname=dumbname)
+
+
 class MlauthSigner(Signer):
     """An MLAuth identity. Its `headers` sign the body, or the path if there is none."""
 

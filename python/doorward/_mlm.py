@@ -23,9 +23,11 @@ class _Client(Native):
         tenant_id: str | None = None,
         legacy_exchange: bool = False,
         http: settings.Http | None = None,
+        environment: Literal["live", "sandbox"] | None = None,
     ) -> None:
         self._handle = configure(
             "mlm.new",
+            environment=environment,
             api_key=api_key,
             base_url=base_url,
             tenant_id=tenant_id,
@@ -45,7 +47,7 @@ class _Client(Native):
 
 
 class MlmClient(_Client):
-    """MLM Platform, for one tenant. The key defaults to `MLM_API_KEY`."""
+    """MLM Platform, for one tenant. The key defaults to `MLM_API_KEY`, or else `MLM_SANDBOX_API_KEY`."""
 
     def exchange(
         self, provider: str, jwt: Secret | str, *, extra: Mapping[str, Any] | None = None

@@ -17,6 +17,7 @@ from ._workers import awaitable, pool
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
+    from ._mlauth import MlauthStoredKey
     from .results import Counters, Document, KeySetReport
     from .settings import Config, Rules
 
@@ -86,10 +87,11 @@ class Verifier(Native):
         now: datetime | None = None,
         *,
         policy: Policy | None = None,
+        stored_key: MlauthStoredKey | None = None,
     ) -> Identity:
         """Gives the sender's identity or raises `AuthError`. It may wait for the network, without the GIL."""
         outcome = self._core.attempt(
-            self._request(method, url, headers, body),
+            self._request(method, url, headers, body, stored_key),
             payload=payload,
             now_ms=self._millis(now),
             policy=policy._handle if policy else None,
@@ -112,15 +114,23 @@ class Verifier(Native):
         now: datetime | None = None,
         *,
         policy: Policy | None = None,
+        stored_key: MlauthStoredKey | None = None,
     ) -> Identity:
         """Like `verify`. It leaves the event loop's thread only when it needs the network."""
-        return await self._decide(self._request(method, url, headers, body), payload=payload, now=now, policy=policy)
+        request = self._request(method, url, headers, body, stored_key)
+        return await self._decide(request, payload=payload, now=now, policy=policy)
 
     def warm_up(self) -> list[KeySetReport]:
         """Fetches every key set ahead of the first request, and reports the keys that each holds and skips."""
         return cast("list[KeySetReport]", call("verifier.warm_up", self))
 
     warm_up_async = awaitable(warm_up)
+
+    def issue_challenge(self) -> str:
+        """A new challenge, for a route with `require_challenge`. It is good once, for 5 minutes."""
+        return cast("str", call("verifier.issue_challenge", self))
+
+    issue_challenge_async = awaitable(issue_challenge)
 
     def counters(self) -> Counters:
         """What it has decided so far."""
@@ -163,10 +173,14 @@ class Verifier(Native):
             raise InvalidInputError("the time needs a zone, as datetime.now(timezone.utc) has")
         return round(now.timestamp() * 1000)
 
-    def _request(self, method: str, url: str, headers: Headers, body: bytes | str | None) -> _native.Request:
+    def _request(
+        self, method: str, url: str, headers: Headers, body: bytes | str | None, stored_key: MlauthStoredKey | None
+    ) -> _native.Request:
         request = _native.Request(self._core, method, url, headers)
         if body is not None:
             request.set_body(body)
+        if stored_key is not None:
+            request.set_stored_key(stored_key._handle)
         return request
 
     async def _decide(

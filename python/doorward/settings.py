@@ -58,6 +58,8 @@ class AuthMd(TypedDict, total=False):
     """How long a verdict is kept, and so how long a revocation can go unseen."""
     prefix: str
     """What its credentials begin with, such as `nf_`. No other token is sent to the app."""
+    scopes: Collection[str]
+    """The app's scopes, for the metadata. By default, `read` and `write`."""
 
 
 class Config(TypedDict, total=False):
@@ -253,6 +255,8 @@ class Mlauth(TypedDict, total=False):
     """Lets the registry check the signature. Revocation is still checked here."""
     single_use: bool
     """Refuses a signature the second time."""
+    stale_secs: int
+    """How much longer a profile stands while the registry is down. A revocation goes unseen for that long."""
 
 
 class Moltbook(TypedDict, total=False):
@@ -401,6 +405,10 @@ class Rules(TypedDict, total=False):
     none is refused."""
     deny_actors: Collection[str]
     """Refuses these actors."""
+    min_assurance: int
+    """Admits only Alien agents of this level: 1 if a person stands behind one, and 2 if that person is named."""
+    require_challenge: bool
+    """Admits only an MLAuth signature over a challenge that this service issued, and spends the challenge."""
 
 
 class Scopes(TypedDict, total=False):
@@ -421,7 +429,7 @@ class Sso(TypedDict, total=False):
     issuer: str
     """Compared exactly. The address in a proof is never fetched."""
     audience: str | Collection[str]
-    """If empty, an access token's `aud` must be the issuer, and an id_token's `aud` is not checked."""
+    """If empty, an access token's `aud` must be the issuer, and an id_token's `aud` and `azp` are not checked."""
     jwks_url: str
     """Where the issuer's keys are. By default, its metadata says."""
     jwks: KeySet | Mapping[str, Any] | str
@@ -457,6 +465,6 @@ class WebBotAuth(TypedDict, total=False):
     max_lifetime_secs: int
     """The longest time from a signature's `created` to its `expires`."""
     clock_skew_secs: int
-    """How far ahead `created` may be."""
+    """How far ahead `created`, or a key's `nbf`, may be."""
     allow_test_keys: bool
     """Accepts the keys whose private halves are printed in RFC 9421."""

@@ -129,3 +129,70 @@ def test_an_id_token_is_no_access_token(sandbox, verifier):
     agent = AgentIdSigner.generate()
     assert attempt(verifier, agent.with_owner(access_token=issued(sandbox, agent), form="dpop")) == "malformed"
     assert attempt(verifier, sandbox.signer("agent_id_dpop"), now=later(40)) == "expired"
+
+
+def owned(sandbox, **changes):
+    agent = AgentIdSigner.generate()
+    return agent.with_owner(owner=OWNER, id_token=issued(sandbox, agent, **changes), form="proof")
+
+
+@pytest.mark.parametrize("form", ["token", "dpop"])
+def test_lists_match_the_thumbprint_as_well_as_the_fingerprint(sandbox, verifier, form):
+    agent = AgentIdSigner.generate()
+    signer = agent.with_owner(owner=OWNER, access_token=issued(sandbox, agent, "at+jwt"), form=form)
+    names = [f"agent_id:{name}" for name in (agent.fingerprint, agent.key.public_key.thumbprint)]
+    for allowed, denied in (names, reversed(names)):
+        assert attempt(verifier, signer, policy=Policy(allow=[allowed])) == "admitted"
+        assert attempt(verifier, signer, policy=Policy(allow=[allowed], deny=[denied])) == "not_allowed"
+
+
+@pytest.mark.parametrize(
+    ("claims", "is_proven"),
+    [
+        ({"aud": ["app"], "azp": "app"}, True),
+        ({"aud": ["app", "partner"], "azp": "app"}, True),
+        ({"aud": ["app", "partner"]}, False),
+        ({"aud": ["app", "stranger"], "azp": "app"}, False),
+        ({"aud": "app", "azp": "stranger"}, False),
+    ],
+)
+def test_an_id_token_is_for_trusted_parties_alone(sandbox, claims, is_proven):
+    verifier = Verifier(agent_id={"sso": {"issuer": f"{sandbox.url}/sso", "audience": ["app", "partner"]}})
+    assert admit(verifier, owned(sandbox, **claims)).owner_verified == is_proven
+
+
+def test_a_policy_can_require_an_assurance_level(sandbox):
+    verifier = Verifier(agent_id={"sso": {"issuer": f"{sandbox.url}/sso", "accept_unbound_id_tokens": True}})
+    agents = [
+        AgentIdSigner.generate(),
+        owned(sandbox, cnf=None),
+        owned(sandbox, alien_assurance="anonymous"),
+        owned(sandbox),
+    ]
+    for level, admitted in enumerate([4, 2, 1]):
+        outcomes = [attempt(verifier, agent, policy=Policy(min_assurance=level)) for agent in agents]
+        assert outcomes == ["owner_required"] * (4 - admitted) + ["admitted"] * admitted
+
+
+def test_the_manifest_is_served_once_dpop_is_on():
+    def manifests(**config):
+        documents = Verifier(**config).documents("https://api.test/")
+        return [json.loads(it["body"]) for it in documents if it["path"] == "/.well-known/alien-agent-id.json"]
+
+    assert manifests(agent_id={}) == []
+    assert manifests(agent_id={"sso": {}}, service_name="Shop") == [
+        {
+            "version": 1,
+            "auth": {"header": "Authorization", "scheme": "DPoP"},
+            "api": {"base": "https://api.test"},
+            "service": {"name": "Shop", "url": "https://api.test"},
+        }
+    ]
+
+
+@pytest.mark.parametrize(
+    "kind", ["mlauth", "jwt", "agent_id_dpop", "moltbook", "auth_md", "api_key", "web_bot_auth", "poppy"]
+)
+def test_a_credential_of_a_kind_that_is_turned_off_is_told_so(sandbox, kind):
+    with refused("missing_credentials", 401, "of a kind that is turned off here; this service accepts AgentID"):
+        admit(Verifier(agent_id={}), sandbox.signer(kind))

@@ -1,6 +1,7 @@
 import asyncio
 import hashlib
 import hmac
+import json
 import queue
 
 import pytest
@@ -152,3 +153,11 @@ def test_the_sandbox_delivers_signed_webhooks(sandbox, base):
         sandbox.control("keys")["webhook_secret"], delivery.body, delivery.headers["X-NoForm-Signature"]
     )
     assert event["event"] == "registration.created"
+
+
+def test_our_metadata_lists_what_noform_lists(verifier):
+    [document] = [it for it in verifier.documents("https://api.test/") if it["path"].endswith("authorization-server")]
+    metadata = json.loads(document["body"])
+    assert metadata["scopes_supported"] == ["read", "write"]
+    assert metadata["agent_auth"]["identity_types_supported"] == ["user_claimed", "agent_verified"]
+    assert "claim.confirmed" in metadata["agent_auth"]["events_supported"]

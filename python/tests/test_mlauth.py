@@ -238,3 +238,29 @@ def test_the_async_client_makes_the_same_calls(sandbox):
 def test_the_instructions_link_keeps_its_values_whole():
     link = doorward.mlauth_instructions_url("A&B #1", "https://x.test/a?b=c&d")
     assert parse_qs(urlsplit(link).query) == {"app": ["A&B #1"], "endpoint": ["https://x.test/a?b=c&d"]}
+
+
+def test_a_registration_under_another_name_keeps_its_agent_id():
+    with (
+        scripted((201, {"dumbname": "another", "agent_id": "id-1"})) as registry,
+        pytest.raises(doorward.ConflictError, match=r'"another".*"id-1"'),
+    ):
+        MlauthRegistry(registry.url).register(MlauthSigner.generate().key.public_key, "wanted")
+
+
+@pytest.mark.parametrize(("stale_secs", "expected"), [(0, ["unavailable"] * 2), (60, ["admitted", "unavailable"])])
+def test_a_profile_outlives_an_outage_only_by_stale_secs(sandbox, stale_secs, expected):
+    verifier = Verifier(mlauth={"base_url": sandbox.url, "cache_ttl_secs": 10, "stale_secs": stale_secs})
+    agent = registered(sandbox)
+    assert attempt(verifier, agent) == "admitted"
+    sandbox.fail("mlauth")
+    assert [attempt(verifier, agent, now=later(secs)) for secs in (30, 90)] == expected
+
+
+def test_an_identity_in_a_named_folder_loads_by_that_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    folder = MlauthSigner.generate("ann").save(tmp_path / ".mlauth/ann")
+    (folder / "dumbname.txt").unlink()
+    assert [MlauthSigner.load(given).dumbname for given in (None, folder, "ann")] == ["ann"] * 3
+    MlauthSigner.generate("robert").save(tmp_path / ".mlauth/bob")
+    assert MlauthSigner.load("bob").dumbname == "robert"

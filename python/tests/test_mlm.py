@@ -1,11 +1,12 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pytest
 
 import doorward
 from doorward import InvalidInputError, MlmClient, MlmSession, StaticCredential, Verifier
-from support import URL, attempt, calls, outcome, scripted
+from support import URL, attempt, bearer, calls, outcome, scripted
 
 PROVIDER = {
     "provider_id": "my-app",
@@ -109,3 +110,22 @@ def test_own_api_keys_rotate_and_a_withdrawn_one_looks_unknown():
     assert refusal(keeping(new), old) == refusal(keeping(new), stranger)
     assert outcome(keeping(test_key), {"x-key": test_key["key"].expose()}) == "invalid_credentials"
     assert (old["key"].expose()[:10], doorward.api_key_digest(old["key"])) == ("acme_live_", old["sha256"])
+
+
+def test_the_sandbox_key_is_read_and_its_environment_is_sent(monkeypatch):
+    monkeypatch.setenv("MLM_SANDBOX_API_KEY", "mlm_sandbox_a")
+    with scripted((200, {})) as platform:
+        MlmClient(base_url=platform.url).request("GET", "/api/v1/users")
+    assert platform.seen[0].headers["X-Environment"] == "SANDBOX"
+    monkeypatch.setenv("MLM_API_KEY", "mlm_live_a")
+    assert [MlmClient(environment=it).environment for it in (None, "live", "sandbox")] == ["live", "live", "sandbox"]
+    with pytest.raises(doorward.ConfigError, match="mlm_sandbox_"):
+        MlmClient("mlm_live_a", environment="sandbox")
+
+
+def test_the_sandbox_shows_a_member_to_a_bearer_token_alone(sandbox):
+    tokens = MlmClient("mlm_live_standin", base_url=sandbox.url).exchange("sandbox", sandbox.token())
+    for token, status in ((tokens["accessToken"].expose(), 200), ("other", 401)):
+        assert (
+            httpx.get(f"{sandbox.url}/api/v1/members/me", headers=bearer(token), trust_env=False).status_code == status
+        )

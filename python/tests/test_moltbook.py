@@ -162,3 +162,43 @@ def test_the_key_and_the_audience_come_from_the_environment(monkeypatch):
         "moltdev_env",
         "env.test",
     )
+
+
+@pytest.mark.parametrize(
+    ("status", "code"), [(400, "unavailable"), (401, "misconfigured"), (403, "misconfigured"), (404, "unavailable")]
+)
+def test_a_reply_with_no_verdict_is_logged_and_never_the_fault_of_the_bot(status, code, caplog):
+    with scripted((status, {"success": False, "error": "Something is wrong"})) as service:
+        assert outcome(asking(service), token()) == code
+    assert "Moltbook" in caplog.text
+
+
+def test_a_profile_keeps_unknown_members_and_fractional_karma():
+    agent = {
+        "id": "bot-1",
+        "karma": "4.5",
+        "badge": "gold",
+        "isClaimed": True,
+        "owner": {"xHandle": "ann", "x_bio": "Hi"},
+    }
+    with scripted((200, {"valid": True, "agent": agent})) as service:
+        identity = asking(service).verify("GET", URL, token())
+    profile = doorward.moltbook_profile(identity)
+    assert (identity.reputation, profile["karma"], profile["badge"]) == (4.5, 4.5, "gold")
+    assert (profile["owner"]["x_handle"], profile["owner"]["x_bio"]) == ("ann", "Hi")
+    assert "isClaimed" not in profile
+
+
+def test_a_bot_finds_its_key_where_moltbook_has_it_saved(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    with pytest.raises(doorward.ConfigError, match="MOLTBOOK_API_KEY"):
+        MoltbookBot()
+    saved = tmp_path / ".config/moltbook/credentials.json"
+    saved.parent.mkdir(parents=True)
+    saved.write_text('{"agent_name": "Bot"}')
+    with pytest.raises(doorward.ConfigError, match="has no api_key"):
+        MoltbookBot()
+    saved.write_text('{"api_key": "moltbook_saved", "agent_name": "Bot"}\r\n', encoding="utf-8-sig")
+    with scripted((200, {"identity_token": "token"})) as service:
+        MoltbookBot(base_url=service.url).identity_token()
+    assert service.seen[0].headers["Authorization"] == "Bearer moltbook_saved"

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives import serialization
 from http_message_signatures import HTTPMessageSigner, HTTPMessageVerifier, HTTPSignatureKeyResolver, algorithms
 
 from doorward import KeySet, PrivateKey, Verifier, WebBotAuthSigner
-from support import URL, admit, attempt, later, outcome, scripted
+from support import URL, admit, attempt, later, outcome, refused, scripted
 
 AGENT = "https://bot.example.test"
 KEY = PrivateKey.generate("Ed25519")
@@ -131,3 +131,38 @@ def test_a_key_is_good_only_between_its_dates():
         "admitted",
         "unknown_key",
     ]
+
+
+def test_a_key_of_one_set_does_not_pass_for_the_agent_of_another():
+    keys = {f"/keys?tenant={name}": PrivateKey.generate("P-256") for name in "ab"}
+    with scripted(lambda request: (200, {"keys": [keys[request.path].public_key.to_jwk()]})) as host:
+        verifier = Verifier(web_bot_auth=[{"agent": host.url + path} for path in keys])
+        signers = [WebBotAuthSigner(key, f"{host.url}/keys?tenant=a") for key in keys.values()]
+        assert [attempt(verifier, signer) for signer in signers] == ["admitted", "unknown_key"]
+
+
+def test_a_published_test_key_is_refused_under_any_kid():
+    jwk = {
+        "kty": "OKP",
+        "crv": "Ed25519",
+        "x": "JrQLj5P_89iXES9-vFgrIy29clF9CC_oPPsw3c5D0bs",
+        "kid": KEY.public_key.thumbprint,
+    }
+    with refused("unknown_key", says="test key"):
+        Verifier(web_bot_auth={"agent": AGENT, "jwks": {"keys": [jwk]}}).verify("GET", URL, theirs())
+
+
+def test_a_refusal_says_what_to_sign():
+    with refused("missing_credentials") as caught:
+        trusting().verify("GET", URL, {})
+    assert caught.error.headers["Accept-Signature"].endswith('"signature-agent");created;expires;tag="web-bot-auth"')
+
+
+@pytest.mark.parametrize(
+    ("key_type", "algorithm"), [("Ed25519", algorithms.ED25519), ("P-256", algorithms.ECDSA_P256_SHA256)]
+)
+def test_a_url_with_no_query_is_signed_as_others_read_it(key_type, algorithm):
+    key = PrivateKey.generate(key_type)
+    request = requests.Request("GET", URL, headers=WebBotAuthSigner(key, AGENT).headers("GET", URL)).prepare()
+    [result] = HTTPMessageVerifier(signature_algorithm=algorithm, key_resolver=Resolver(key)).verify(request)
+    assert result.covered_components['"@request-target"'] == "/things"

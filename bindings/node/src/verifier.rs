@@ -4,6 +4,7 @@
 //! as for the call itself.
 
 use doorward::internal::Workers;
+use doorward::mlauth::StoredKey;
 use doorward::{Attempt, Decision, Identity, Policy, Request, Rewrite, Verifier};
 use doorward_bridge::{Failure, Handle, catch_panic};
 use napi::bindgen_prelude::{Either, External, Object};
@@ -25,6 +26,7 @@ pub fn verify<'env>(
     now_ms: Option<f64>,
     route: Option<&External<Handle>>,
     earlier: Option<&External<Decision>>,
+    stored_key: Option<&External<Handle>>,
 ) -> Result<Either<External<Decision>, Object<'env>>> {
     let verifier: &Verifier = verifier.get().map_err(throw)?;
     let mut request = payload.into_iter().fold(request(verifier, &head, body, earlier)?, Request::payload);
@@ -33,6 +35,9 @@ pub fn verify<'env>(
     }
     if let Some(route) = route {
         request = request.policy(route.get::<Policy>().map_err(throw)?.clone());
+    }
+    if let Some(stored_key) = stored_key {
+        request = request.stored_key(stored_key.get::<StoredKey>().map_err(throw)?.clone());
     }
 
     let pending = match verifier.attempt(request) {

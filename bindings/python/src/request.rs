@@ -5,6 +5,7 @@ use std::sync::Mutex;
 
 use doorward::Rewrite;
 use doorward::internal::lock;
+use doorward::mlauth::StoredKey;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -12,6 +13,7 @@ use pyo3::types::{PyBytes, PyDict, PyInt, PyList, PyString, PyTuple};
 
 use crate::identity::Identity;
 use crate::verifier::Verifier;
+use crate::{Handle, raise};
 
 /// It is filled in step by step, and used up by its verification.
 #[pyclass(frozen, module = "doorward._native")]
@@ -57,6 +59,13 @@ impl Request {
     fn set_documents_at(&self, mount_path: &str) -> PyResult<()> {
         let request = self.take()?;
         *lock(&self.request) = Some(request.documents_at(mount_path));
+        Ok(())
+    }
+
+    fn set_stored_key(&self, py: Python<'_>, stored_key: &Handle) -> PyResult<()> {
+        let stored_key = stored_key.0.get::<StoredKey>().map_err(|error| raise(py, error))?.clone();
+        let request = self.take()?;
+        *lock(&self.request) = Some(request.stored_key(stored_key));
         Ok(())
     }
 

@@ -94,6 +94,18 @@ impl MlauthSigner {
     }
 }
 
+/// An agent's name and key, from the service's own records.
+#[derive(uniffi::Object)]
+pub(crate) struct MlauthStoredKey(pub(crate) mlauth::StoredKey);
+
+#[uniffi::export]
+impl MlauthStoredKey {
+    #[uniffi::constructor]
+    fn new(dumbname: &str, key: &PublicKey) -> Outcome<Self> {
+        Ok(Self(mlauth::StoredKey::new(dumbname, key.0.clone())?))
+    }
+}
+
 /// The MLAuth registry, by default the public one.
 #[derive(uniffi::Object)]
 pub(crate) struct MlauthRegistry(Registry);

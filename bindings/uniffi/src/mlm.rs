@@ -30,16 +30,18 @@ waits!(MlmClient, Client);
 
 #[uniffi::export]
 impl MlmClient {
-    #[uniffi::constructor(default(api_key = None, base_url = None, tenant_id = None, legacy_exchange = false, http = None))]
+    #[uniffi::constructor(default(api_key = None, base_url = None, tenant_id = None, legacy_exchange = false, http = None, environment = None))]
     fn new(
         api_key: Option<String>,
         base_url: Option<String>,
         tenant_id: Option<String>,
         legacy_exchange: bool,
         http: Option<HttpConfig>,
+        environment: Option<String>,
     ) -> Outcome<Self> {
         let given = json!({
             "api_key": api_key, "base_url": base_url, "tenant_id": tenant_id, "legacy_exchange": legacy_exchange, "http": http,
+            "environment": environment,
         });
         Ok(Self(Client::new(&settings(given)?)?))
     }

@@ -180,6 +180,12 @@ pub(crate) struct Rules {
     /// Refuses these actors.
     #[uniffi(default = None)]
     deny_actors: Option<Vec<String>>,
+    /// Admits only Alien agents of this level: 1 if a person stands behind one, and 2 if that person is named.
+    #[uniffi(default = None)]
+    min_assurance: Option<i32>,
+    /// Admits only an MLAuth signature over a challenge that this service issued, and spends the challenge.
+    #[uniffi(default = false)]
+    require_challenge: bool,
 }
 
 /// Totals since the verifier was made.

@@ -10,6 +10,7 @@ use futures_channel::oneshot;
 
 use crate::convert::{Json, header_lines, header_map, panicked, record, settings, waits};
 use crate::error::{DoorwardError, Outcome};
+use crate::mlauth::MlauthStoredKey;
 use crate::records::{Counters, Document, KeySetReport, Rules};
 
 /// What a listener is told. `code` is absent for an admission, and `id` until the agent is proven.
@@ -59,7 +60,7 @@ impl Verifier {
     }
 
     /// Gives the sender's identity, or throws `Refused`. Each header's name has all of its values.
-    #[uniffi::method(default(body = None, payload = None, now = None, policy = None))]
+    #[uniffi::method(default(body = None, payload = None, now = None, policy = None, stored_key = None))]
     #[expect(clippy::too_many_arguments, reason = "both languages name their arguments")]
     async fn verify(
         &self,
@@ -70,11 +71,13 @@ impl Verifier {
         payload: Option<String>,
         now: Option<SystemTime>,
         policy: Option<Arc<Policy>>,
+        stored_key: Option<Arc<MlauthStoredKey>>,
     ) -> Outcome<Identity> {
         let request = body.into_iter().fold(Request::new(method, url).headers(header_lines(headers)), Request::body);
         let request = payload.into_iter().fold(request, Request::payload);
         let request = now.map(millis).into_iter().fold(request, Request::at);
         let request = policy.map(|policy| policy.0.clone()).into_iter().fold(request, Request::policy);
+        let request = stored_key.map(|stored| stored.0.clone()).into_iter().fold(request, Request::stored_key);
 
         let decision = match self.0.attempt(request) {
             Attempt::Done(decision) => decision,
@@ -93,6 +96,11 @@ impl Verifier {
     /// Fetches every key set ahead of the first request.
     async fn warm_up(&self) -> Outcome<Vec<KeySetReport>> {
         self.run(|verifier| Ok(verifier.warm_up())).await
+    }
+
+    /// A new challenge, for a route that requires one. It is good once, for 5 minutes.
+    async fn issue_challenge(&self) -> Outcome<String> {
+        self.run(doorward::Verifier::issue_challenge).await
     }
 
     fn counters(&self) -> Outcome<Counters> {

@@ -9,7 +9,7 @@ use crate::terminal::{self, Outcome, object, secret};
 
 #[derive(Args)]
 #[command(
-    after_help = "The tenant's key is read from MLM_API_KEY. A token may be given as @FILE, or as - for standard input."
+    after_help = "The tenant's key is read from MLM_API_KEY, or else MLM_SANDBOX_API_KEY. A token may be given as @FILE, or as - for standard input."
 )]
 pub(crate) struct Mlm {
     #[command(subcommand)]

@@ -28,6 +28,20 @@ final class SignInTests: XCTestCase {
     XCTAssertNil(keychain.load())
   }
 
+  func testAStoredMlauthKeySignsAChallengeOnce() async throws {
+    let (_, verifier) = try start()
+    let (agent, challenge) = (try MlauthSigner.generate(), try await verifier.issueChallenge())
+    let stored = try MlauthStoredKey(dumbname: agent.dumbname(), key: agent.key().publicKey())
+    let send = {
+      try await verifier.verify(
+        method: "POST", url: url, headers: [:], body: Data(agent.body(message: challenge).utf8),
+        policy: Policy(rules: Rules(requireChallenge: true)), storedKey: stored
+      ).subject()
+    }
+    let (first, second) = (try await send(), await failure(of: send))
+    XCTAssertEqual([first, second], [agent.dumbname(), "401 replayed"])
+  }
+
   func testAnAlienAgentLogsInAndAnAuthMdAgentRegisters() async throws {
     let (sandbox, verifier) = try start()
     let folder = NSTemporaryDirectory() + UUID().uuidString

@@ -120,7 +120,7 @@ class DoorwardTest {
                     }
                 }
             val listened = Verifier(config, listener)
-            assertEquals(listOf(null, null, null, null), listened.warmUp().map { it.error })
+            assertEquals(List(5) { null }, listened.warmUp().map { it.error })
             listened.admit(StaticCredential.bearer(sandbox.text("token", "token")))
             assertThrows<DoorwardException.Refused> { listened.verify("GET", URL, emptyMap()) }
             assertEquals(listOf(null, "missing_credentials") to 1L, codes to listened.counters().admitted)

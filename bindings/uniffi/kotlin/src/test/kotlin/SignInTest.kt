@@ -2,9 +2,14 @@ import doorward.AgentIdForm
 import doorward.AgentIdSigner
 import doorward.Approval
 import doorward.AuthMdAgent
+import doorward.DoorwardException
+import doorward.MlauthSigner
+import doorward.MlauthStoredKey
 import doorward.OAuthConfig
 import doorward.OAuthSigner
+import doorward.Policy
 import doorward.RefreshTokenStore
+import doorward.Rules
 import doorward.Secret
 import doorward.Verifier
 import doorward.agentIdLogin
@@ -50,6 +55,22 @@ class SignInTest {
             assertEquals("ann" to "phone", verifier.admit(nextRun).run { subject() to actor() })
             nextRun.revoke()
             assertNull(keychain.load())
+        }
+
+    @Test
+    fun `a stored MLAuth key signs a challenge, once`() =
+        runBlocking {
+            val agent = MlauthSigner.generate()
+            val stored = MlauthStoredKey(agent.dumbname(), agent.key().publicKey())
+            val (challenge, policy) = verifier.issueChallenge() to Policy(Rules(requireChallenge = true))
+            val codes =
+                List(2) {
+                    val body = agent.body(challenge).toByteArray()
+                    runCatching { verifier.verify("POST", URL, emptyMap(), body, policy = policy, storedKey = stored) }
+                        .exceptionOrNull()
+                        .let { (it as DoorwardException.Refused?)?.code }
+                }
+            assertEquals(listOf(null, "replayed"), codes)
         }
 
     @Test
