@@ -79,11 +79,12 @@ pub use schemes::{
 pub use secret::Secret;
 pub use signing::response::{Response, Retry};
 pub use signing::{Headers, RequestSigner, StaticCredential};
-pub use store::StoreConfig;
+pub use store::{SentinelConfig, StoreConfig};
 pub use text::json::canonical_json;
 pub use verifier::builder::VerifierBuilder;
 pub use verifier::decision::{Counters, Decision};
-pub use verifier::{Attempt, Needs, Pending, Verifier};
+pub use verifier::pending::Pending;
+pub use verifier::{Attempt, Needs, Verifier};
 
 /// What the language bindings share with the core. Not covered by the stability promise.
 #[doc(hidden)]

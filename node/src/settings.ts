@@ -408,6 +408,20 @@ export interface ScopesConfig {
   requestAs?: Record<string, string>
 }
 
+/** The sentinels, and how to sign in to the primary that they name. */
+export interface SentinelConfig {
+  /** The name under which they monitor the primary. */
+  name: string
+  /** Each sentinel, with its own password if it has one. With `rediss://`, the primary is reached over TLS too. */
+  urls: readonly (Secret | string)[]
+  /** The user on the primary. */
+  username?: string
+  /** That user's password. */
+  password?: Secret | string
+  /** The database's number. */
+  db?: number
+}
+
 /** The `[agent_id.sso]` section: who vouches for owners. */
 export interface SsoConfig {
   /** Compared exactly. The address in a proof is never fetched. */
@@ -434,6 +448,12 @@ export interface StoreConfig {
   timeoutMs?: number
   /** The most live records in memory. When it is reached, requests that need one more get 503. */
   maxRecords?: number
+  /** Says that `redisUrl` names a node of a Redis Cluster. */
+  cluster?: boolean
+  /** Finds the server through Sentinel, in place of `redisUrl`. */
+  sentinel?: SentinelConfig
+  /** How many replicas must have a record before its request is admitted. */
+  waitForReplicas?: number
 }
 
 /** One `[[web_bot_auth]]` entry. */

@@ -423,6 +423,21 @@ class Scopes(TypedDict, total=False):
     """The name by which a client asks for a scope, where tokens call it something else, as Entra's do."""
 
 
+class Sentinel(TypedDict, total=False):
+    """The sentinels, and how to sign in to the primary that they name."""
+
+    name: str
+    """The name under which they monitor the primary."""
+    urls: Collection[Secret | str]
+    """Each sentinel, with its own password if it has one. With `rediss://`, the primary is reached over TLS too."""
+    username: str
+    """The user on the primary."""
+    password: Secret | str
+    """That user's password."""
+    db: int
+    """The database's number."""
+
+
 class Sso(TypedDict, total=False):
     """The `[agent_id.sso]` section: who vouches for owners."""
 
@@ -451,6 +466,12 @@ class Store(TypedDict, total=False):
     """How long Redis may take to connect, and to answer."""
     max_records: int
     """The most live records in memory. When it is reached, requests that need one more get 503."""
+    cluster: bool
+    """Says that `redis_url` names a node of a Redis Cluster."""
+    sentinel: Sentinel
+    """Finds the server through Sentinel, in place of `redis_url`."""
+    wait_for_replicas: int
+    """How many replicas must have a record before its request is admitted."""
 
 
 class WebBotAuth(TypedDict, total=False):

@@ -103,6 +103,11 @@ impl Verifier {
         self.run(doorward::Verifier::issue_challenge).await
     }
 
+    /// The counters and a histogram of the time taken, in Prometheus's text format.
+    fn metrics(&self) -> String {
+        self.0.metrics()
+    }
+
     fn counters(&self) -> Outcome<Counters> {
         record(self.0.counters())
     }

@@ -49,6 +49,11 @@ pub(crate) trait Scheme: Send + Sync {
         false
     }
 
+    /// The header that holds a signature which may cover the body, in lower case.
+    fn body_signer(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Whether a route may name the text that was signed.
     fn takes_payload(&self) -> bool {
         false

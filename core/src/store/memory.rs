@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 
-use super::{GRACE_MS, Key, Outcome, SingleUse, Store, Usage, Window};
+use super::{Entry, GRACE_MS, Key, Outcome, Store, Usage, Window};
 use crate::errors::auth_error::AuthError;
 use crate::host::clock::{self, millis};
 use crate::host::process::lock;
@@ -52,13 +52,15 @@ impl MemoryStore {
     }
 
     /// `None` when there is no room.
-    fn try_record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Option<Outcome> {
+    fn try_record(&self, entry: &Entry) -> Option<Outcome> {
+        let (windows, now_ms) = (&entry.windows, entry.now_ms);
+        let credentials = || entry.credentials.iter().map(|(credential, _)| credential);
         // Every caller locks the credentials' shards and then the windows', each in ascending order, so none can deadlock.
-        let mut used = self.lock_shards(&self.credentials, credentials.iter().map(|credential| credential.key), now_ms);
+        let mut used = self.lock_shards(&self.credentials, credentials().map(|credential| credential.key), now_ms);
         let mut counts = self.lock_shards(&self.windows, windows.iter().map(|window| window.key), now_ms);
         let mut new_records = 0;
 
-        for (index, credential) in credentials.iter().enumerate() {
+        for (index, credential) in credentials().enumerate() {
             match self.shard_of(&mut used, credential.key)?.records.get(&credential.key) {
                 Some((until, ())) if now_ms < millis(*until) => return Some(Outcome::Replayed(index)),
                 Some(_) => {}
@@ -76,7 +78,7 @@ impl MemoryStore {
 
         let fits = |records: usize| Some(records + new_records).filter(|&total| total <= self.max_records);
         self.records.fetch_update(Relaxed, Relaxed, fits).ok()?;
-        for credential in credentials {
+        for credential in credentials() {
             self.shard_of(&mut used, credential.key)?
                 .records
                 .insert(credential.key, (ceil_secs(credential.expires_ms.saturating_add(GRACE_MS)), ()));
@@ -148,10 +150,10 @@ impl Store for MemoryStore {
         false
     }
 
-    fn record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError> {
-        let outcome = self.try_record(credentials, windows, now_ms).or_else(|| {
-            self.make_room(windows.len() + credentials.len(), now_ms);
-            self.try_record(credentials, windows, now_ms)
+    fn record(&self, entry: &Entry) -> Result<Outcome, AuthError> {
+        let outcome = self.try_record(entry).or_else(|| {
+            self.make_room(entry.windows.len() + entry.credentials.len(), entry.now_ms);
+            self.try_record(entry)
         });
         // Forgetting a live record instead would let its credential in twice.
         outcome.ok_or_else(|| AuthError::unavailable("the store of used credentials is full; try again shortly", 5))
@@ -186,10 +188,11 @@ fn ceil_secs(ms: i64) -> u32 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::store::SingleUse;
 
     fn record(store: &MemoryStore, number: u32, now_ms: i64) -> Result<Outcome, AuthError> {
         let credential = SingleUse { key: crate::store::key(&[&number.to_be_bytes()]), expires_ms: now_ms + 300_000 };
-        store.record(&[credential], &[], now_ms)
+        store.record(&Entry::alone(credential, now_ms))
     }
 
     fn peak_resident_mb() -> u64 {

@@ -28,6 +28,31 @@ pub struct StoreConfig {
     pub timeout_ms: u32,
     /// The most live records in memory. When it is reached, requests that need one more get 503.
     pub max_records: usize,
+    /// Says that `redis_url` names a node of a Redis Cluster.
+    pub cluster: bool,
+    /// Finds the server through Sentinel, in place of `redis_url`.
+    pub sentinel: Option<SentinelConfig>,
+    /// How many replicas must have a record before its request is admitted.
+    pub wait_for_replicas: u32,
+}
+
+/// The sentinels, and how to sign in to the primary that they name.
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Sentinel"))]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SentinelConfig {
+    /// The name under which they monitor the primary.
+    pub name: String,
+    /// Each sentinel, with its own password if it has one. With `rediss://`, the primary is reached over TLS too.
+    pub urls: Vec<Secret>,
+    /// The user on the primary.
+    pub username: Option<String>,
+    /// That user's password.
+    pub password: Option<Secret>,
+    /// The database's number.
+    #[serde(default)]
+    pub db: u32,
 }
 
 impl Default for StoreConfig {
@@ -38,6 +63,9 @@ impl Default for StoreConfig {
             ca_file: None,
             timeout_ms: 1000,
             max_records: 3_000_000,
+            cluster: false,
+            sentinel: None,
+            wait_for_replicas: 0,
         }
     }
 }
@@ -71,6 +99,36 @@ pub(crate) struct Window {
     pub(crate) key: Key,
     pub(crate) requests: u32,
     pub(crate) length_ms: i64,
+    pub(crate) home: Home,
+}
+
+/// Records with one home share a slot of a Redis Cluster, and so change in one step. A record's home never varies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Home([u8; 4]);
+
+impl Home {
+    /// For the records of one agent, or of one actor or owner.
+    pub(crate) fn of(name: &str) -> Self {
+        Self::alone(key(&[name.as_bytes()]))
+    }
+
+    /// For a record that belongs to no agent.
+    pub(crate) fn alone(key: Key) -> Self {
+        Self(std::array::from_fn(|index| key[index]))
+    }
+}
+
+/// All that one request leaves in the store.
+pub(crate) struct Entry {
+    pub(crate) credentials: Vec<(SingleUse, Home)>,
+    pub(crate) windows: Vec<Window>,
+    pub(crate) now_ms: i64,
+}
+
+impl Entry {
+    pub(crate) fn alone(credential: SingleUse, now_ms: i64) -> Self {
+        Self { credentials: vec![(credential, Home::alone(credential.key))], windows: Vec::new(), now_ms }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -94,9 +152,14 @@ pub(crate) trait Store: Send + Sync {
     /// Records the credentials and counts the request, all or nothing.
     ///
     /// So a replay costs its victim no quota, and a request over the limit can be sent again.
-    fn record(&self, credentials: &[SingleUse], windows: &[Window], now_ms: i64) -> Result<Outcome, AuthError>;
+    fn record(&self, entry: &Entry) -> Result<Outcome, AuthError>;
 
-    /// Whether a credential has been recorded, and is still remembered.
+    /// The same for several requests, each on its own terms. A remote store sends them together.
+    fn record_all(&self, entries: &[&Entry]) -> Vec<Result<Outcome, AuthError>> {
+        entries.iter().map(|entry| self.record(entry)).collect()
+    }
+
+    /// Whether a credential has been recorded [`alone`](Entry::alone), and is still remembered.
     fn holds(&self, key: Key, now_ms: i64) -> Result<bool, AuthError>;
 }
 
@@ -104,8 +167,11 @@ pub(crate) fn open(config: &StoreConfig) -> Result<Box<dyn Store>, Error> {
     if config.max_records == 0 || config.timeout_ms == 0 {
         return Err(Error::config("max_records and timeout_ms must each be at least 1"));
     }
-    Ok(match &config.redis_url {
-        Some(url) => Box::new(redis::RedisStore::new(url, config)?),
-        None => Box::new(memory::MemoryStore::new(config.max_records)),
-    })
+    if config.redis_url.is_some() || config.sentinel.is_some() {
+        return Ok(Box::new(redis::RedisStore::new(config)?));
+    }
+    if config.cluster || config.wait_for_replicas > 0 {
+        return Err(Error::config("cluster and wait_for_replicas need a redis_url"));
+    }
+    Ok(Box::new(memory::MemoryStore::new(config.max_records)))
 }

@@ -10,10 +10,50 @@ use crate::identity::Identity;
 use crate::request::Request;
 use crate::request::context::Context;
 use crate::schemes::Proven;
-use crate::store::{Outcome, Usage};
+use crate::store::{Entry, Home, Outcome, Usage};
+
+/// A request that has passed all but the store.
+pub(super) struct Admission {
+    proven: Proven,
+    identity: Identity,
+    entry: Entry,
+}
+
+impl Admission {
+    /// What it must leave in the store, if anything.
+    pub(super) fn entry(&self) -> Option<&Entry> {
+        Some(&self.entry).filter(|entry| !entry.credentials.is_empty() || !entry.windows.is_empty())
+    }
+
+    /// Takes the store's answer to its [`entry`](Self::entry).
+    pub(super) fn settle(self, answer: Option<Result<Outcome, AuthError>>) -> Result<Identity, AuthError> {
+        let (is_due, Self { proven, mut identity, entry }) = (self.entry().is_some(), self);
+        match answer.transpose()? {
+            None if is_due => Err(AuthError::unavailable("the store gave no answer; sign again", 1)),
+            None => Ok(identity),
+            Some(Outcome::Recorded(usage)) => {
+                let challenge = entry.credentials.get(proven.single_uses().count()).map(|(challenge, _)| challenge.key);
+                identity.counted.extend(entry.windows.iter().map(|window| window.key).chain(challenge));
+                identity.headers = usage.map_or(identity.headers, rate_limit_headers);
+                Ok(identity)
+            }
+            Some(Outcome::Replayed(index)) => {
+                let credential = proven.single_uses().nth(index);
+                Err(credential.map_or_else(one_time::spent, |(_, it)| it.replayed.unwrap_or(replayed)()))
+            }
+            Some(Outcome::Limited(usage)) => Err(rate_limited(usage, entry.now_ms)),
+        }
+    }
+}
 
 impl Verifier {
     pub(super) fn admit(&self, proven: Proven, context: &Context<'_>) -> Result<Identity, AuthError> {
+        let admission = self.prepare(proven, context)?;
+        let answer = admission.entry().map(|entry| self.0.store.record(entry));
+        admission.settle(answer)
+    }
+
+    pub(super) fn prepare(&self, proven: Proven, context: &Context<'_>) -> Result<Admission, AuthError> {
         self.0.schemes.iter().try_for_each(|scheme| scheme.vet(&proven.facts))?;
         let (request, rules) = (context.request, Rules::new(self, context)?);
         let mut identity = request.admitted.clone().unwrap_or_else(|| Identity {
@@ -33,31 +73,18 @@ impl Verifier {
         } else {
             None
         };
-        let credentials: Vec<_> = proven.single_uses().map(|(credential, _)| credential).chain(challenge).collect();
-        if credentials.is_empty() && windows.is_empty() {
-            return Ok(identity);
-        }
+        let own = proven.single_uses().map(|(credential, it)| (credential, Home::of(&it.facts.id)));
+        let credentials: Vec<_> = own.chain(challenge.map(|it| (it, Home::alone(it.key)))).collect();
 
         // The credential may have expired during a slow fetch. The record of an earlier use would then be gone too.
         let now_ms = self.now_ms(request);
-        if credentials.iter().any(|credential| now_ms > credential.expires_ms) {
+        if credentials.iter().any(|(credential, _)| now_ms > credential.expires_ms) {
             return Err(AuthError::new(
                 AuthCode::Expired,
                 "the credential expired while it was being checked; sign again",
             ));
         }
-        match self.0.store.record(&credentials, &windows, now_ms)? {
-            Outcome::Recorded(usage) => {
-                identity.counted.extend(windows.iter().map(|window| window.key).chain(challenge.map(|it| it.key)));
-                identity.headers = usage.map_or(identity.headers, rate_limit_headers);
-                Ok(identity)
-            }
-            Outcome::Replayed(index) => {
-                let credential = proven.single_uses().nth(index);
-                Err(credential.map_or_else(one_time::spent, |(_, it)| it.replayed.unwrap_or(replayed)()))
-            }
-            Outcome::Limited(usage) => Err(rate_limited(usage, now_ms)),
-        }
+        Ok(Admission { proven, identity, entry: Entry { credentials, windows, now_ms } })
     }
 
     /// A second guard on a request that has been admitted asks only whether the right text was signed.

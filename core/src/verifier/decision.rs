@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::metrics::Histogram;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::identity::{Facts, Identity};
 
@@ -57,6 +58,17 @@ impl Decision {
         self.result.as_ref()
     }
 
+    /// A number that two admissions share only if their identities are alike in every way, as those of one cached token
+    /// are. It holds for as long as either is kept. It is for the Node module, and outside the stability promise.
+    #[doc(hidden)]
+    pub fn likeness(&self) -> Option<usize> {
+        let identity = self.result.as_ref().ok().filter(|_| !self.repeats)?;
+        // This decision holds two references. A third is a cache's, and without one the facts will not be seen again.
+        let is_cached = Arc::strong_count(&identity.facts) > 2;
+        let is_plain = identity.needed_scopes.is_empty() && identity.counted.is_empty() && identity.headers.is_empty();
+        (is_cached && is_plain).then(|| Arc::as_ptr(&identity.facts).addr())
+    }
+
     /// The same, to keep.
     pub fn into_result(self) -> Result<Identity, AuthError> {
         self.result
@@ -89,11 +101,13 @@ pub(super) struct Tally {
     admitted: AtomicU64,
     refused: [AtomicU64; AuthCode::ALL.len()],
     cache_misses: AtomicU64,
+    pub(super) times: Histogram,
 }
 
 impl Tally {
     pub(super) fn count(&self, decision: &Decision) {
         decision.code().map_or(&self.admitted, |code| &self.refused[code as usize]).fetch_add(1, Relaxed);
+        self.times.add(decision.elapsed);
         if !decision.cache_hit {
             self.cache_misses.fetch_add(1, Relaxed);
         }

@@ -6,7 +6,9 @@ pub(crate) mod builder;
 mod challenge;
 pub(crate) mod decision;
 mod discovery;
+mod metrics;
 mod one_time;
+pub(crate) mod pending;
 mod resources;
 mod rules;
 mod schemes;
@@ -22,13 +24,13 @@ use std::time::Instant;
 use self::admission::with_earlier_count;
 use self::builder::VerifierBuilder;
 use self::decision::{Counters, Decision, Tally};
+use self::pending::Pending;
 use self::resources::Resources;
 use crate::config::Config;
 use crate::errors::auth_error::AuthError;
 use crate::errors::error::Error;
 use crate::host::clock::Clock;
-use crate::host::workers::Wait;
-use crate::identity::Identity;
+use crate::identity::{Facts, Identity};
 use crate::jose::key_source::KeySetReport;
 use crate::net::access::{Access, Stop};
 use crate::policy::Policy;
@@ -73,14 +75,6 @@ pub enum Attempt {
     Done(Decision),
     /// To the point where it needs the network.
     Pending(Box<Pending>),
-}
-
-/// The rest of a verification, to be finished on a thread that may wait.
-pub struct Pending {
-    verifier: Verifier,
-    request: Request,
-    started: Instant,
-    proven: Option<Proven>,
 }
 
 /// What an adapter must add to a request before it is verified.
@@ -158,6 +152,13 @@ impl Verifier {
         Some(names.into_iter().map(str::to_owned).collect())
     }
 
+    /// The headers, in lower case, of which a request has one if a header signs its body. It is for the Node adapter,
+    /// and outside the stability promise.
+    #[doc(hidden)]
+    pub fn body_signers(&self) -> Vec<&'static str> {
+        self.0.schemes.iter().filter_map(|scheme| scheme.body_signer()).collect()
+    }
+
     /// The longest body that it reads.
     pub fn max_body_bytes(&self) -> usize {
         self.0.limits.max_body_bytes
@@ -192,6 +193,11 @@ impl Verifier {
     /// What it has decided so far.
     pub fn counters(&self) -> Counters {
         self.0.tally.read()
+    }
+
+    /// The counters and a histogram of the time taken, in Prometheus's text format.
+    pub fn metrics(&self) -> String {
+        metrics::text(&self.0.tally)
     }
 
     fn decide(&self, request: &Request, started: Instant) -> Decision {
@@ -245,7 +251,17 @@ impl Verifier {
         started: Instant,
     ) -> Decision {
         let agent = proof.as_ref().ok().map(|proven| Arc::clone(&proven.facts));
-        let result = proof.and_then(|proven| self.admit(proven, context));
+        self.report(context, scheme, agent, proof.and_then(|proven| self.admit(proven, context)), started)
+    }
+
+    fn report(
+        &self,
+        context: &Context<'_>,
+        scheme: Option<&'static str>,
+        agent: Option<Arc<Facts>>,
+        result: Result<Identity, AuthError>,
+        started: Instant,
+    ) -> Decision {
         let decision = Decision {
             scheme,
             agent,
@@ -266,32 +282,5 @@ impl fmt::Debug for Verifier {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<_> = self.0.schemes.iter().map(|scheme| scheme.name()).collect();
         write!(f, "Verifier({})", names.join(", "))
-    }
-}
-
-impl Pending {
-    /// What [`finish`](Self::finish) will wait for.
-    pub fn waits_for(&self) -> Wait {
-        if self.proven.is_some() { Wait::Store } else { Wait::Service }
-    }
-
-    /// Waits, and decides.
-    pub fn finish(self) -> Decision {
-        match self.proven {
-            Some(proven) => {
-                let context = self.verifier.context(&self.request, true);
-                self.verifier.conclude(&context, Some(proven.facts.scheme), Ok(proven), self.started)
-            }
-            None => self.verifier.decide(&self.request, self.started),
-        }
-    }
-
-    /// Refuses with 503, for a host that has no worker to spare.
-    pub fn shed(self) -> Decision {
-        let busy = AuthError::unavailable("too many requests are waiting on a dependency; try again shortly", 1);
-        let context = self.verifier.context(&self.request, true);
-        context.access.count_as_fetched();
-        let scheme = self.verifier.choose(&context).map(|(_, scheme)| scheme.name());
-        self.verifier.conclude(&context, scheme, Err(busy), self.started)
     }
 }

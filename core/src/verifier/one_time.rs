@@ -5,7 +5,7 @@ use crate::crypto::random_hex;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::errors::error::Error;
 use crate::identity::Facts;
-use crate::store::{self, SingleUse};
+use crate::store::{self, Entry, SingleUse};
 
 /// It keeps a challenge from reading as any other payload, such as a command to the registry.
 const PREFIX: &str = "doorward-challenge:";
@@ -18,7 +18,7 @@ impl Verifier {
         let expires_ms = now_ms + LIFETIME_MS;
         let text = format!("{PREFIX}{expires_ms}:{}", random_hex()?);
         let issued = SingleUse { key: record(b"issued", &text), expires_ms };
-        self.0.store.record(&[issued], &[], now_ms).map_err(|error| Error::unavailable(error.message()))?;
+        self.0.store.record(&Entry::alone(issued, now_ms)).map_err(|error| Error::unavailable(error.message()))?;
         Ok(text)
     }
 

@@ -26,6 +26,7 @@ pub(super) const VERIFIER: Verbs = &[
         let description = json!({
             "header_names": verifier.header_names(),
             "max_body_bytes": verifier.max_body_bytes(),
+            "body_signers": verifier.body_signers(),
             "entrances": verifier.entrances(),
             "has_rate_limit": verifier.has_rate_limit(),
         });
@@ -33,6 +34,7 @@ pub(super) const VERIFIER: Verbs = &[
     }),
     ("warm_up", |given| record(given.object::<Verifier>()?.warm_up(), given.spelling, 1)),
     ("issue_challenge", |given| value(given.object::<Verifier>()?.issue_challenge()?)),
+    ("metrics", |given| value(given.object::<Verifier>()?.metrics())),
     ("counters", |given| record(given.object::<Verifier>()?.counters(), given.spelling, 1)),
     ("forget", |given| {
         given.object::<Verifier>()?.forget(&given.text("id")?);

@@ -177,6 +177,10 @@ impl Scheme for Mlauth {
         Ok(Proven::new(facts, single_use))
     }
 
+    fn body_signer(&self) -> Option<&'static str> {
+        Some("x-mlauth-signature")
+    }
+
     fn reads_body(&self, context: &Context<'_>, slot: Option<Slot>) -> bool {
         slot.is_some() || claim::may_be_json(context)
     }

@@ -218,6 +218,10 @@ impl Scheme for WebBotAuth {
         Err(telling.unwrap_or_else(|| AuthError::malformed("no signature has tag=\"web-bot-auth\"")).into())
     }
 
+    fn body_signer(&self) -> Option<&'static str> {
+        Some("signature-input")
+    }
+
     fn reads_body(&self, context: &Context<'_>, slot: Option<Slot>) -> bool {
         slot.is_some() && context.request.values("Signature-Input").any(|input| input.contains(digest::HEADER))
     }

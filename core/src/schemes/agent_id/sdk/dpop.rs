@@ -20,7 +20,7 @@ use crate::request::context::Context;
 use crate::request::limits::LimitsConfig;
 use crate::schemes::agent_id::SsoConfig;
 use crate::schemes::agent_id::owner::{Keys, Sso};
-use crate::store::{self, Outcome, Store, StoreConfig};
+use crate::store::{self, Entry, Outcome, Store, StoreConfig};
 
 /// What [`check_dpop`] takes beside the keys.
 #[derive(Debug, Default, Deserialize)]
@@ -77,8 +77,8 @@ pub fn check_dpop(
         let is_in_proof = error.header("WWW-Authenticate").is_some();
         worded(if is_in_proof { proof_code(&error, proof) } else { token_code(&error) })(error)
     })?;
-    if let Some(UsedProofs(store)) = used
-        && let Outcome::Replayed(_) = store.record(proven.single_use.as_slice(), &[], now_ms)?
+    if let Some((UsedProofs(store), proof)) = used.zip(proven.single_use)
+        && let Outcome::Replayed(_) = store.record(&Entry::alone(proof, now_ms))?
     {
         return Err(worded("replayed_proof_jti")(dpop::replayed()));
     }

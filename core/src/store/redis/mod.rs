@@ -1,0 +1,160 @@
+//! The store that processes share through Redis or Valkey.
+//!
+//! On one server, a request is one script. In a cluster it is one script for each [`Home`]. An agent's credentials and
+//! its own counts have one home, so most requests are still one step. When a later step refuses, the earlier are undone.
+
+mod link;
+mod pipe;
+mod sentinel;
+mod topology;
+
+use redis::{Cmd, Script, Value};
+
+use self::pipe::Pipe;
+use super::{Entry, GRACE_MS, Home, Key, Outcome, Store, StoreConfig, Usage, key};
+use crate::crypto::random;
+use crate::errors::auth_error::AuthError;
+use crate::errors::error::Error;
+
+const RECORD: &str = include_str!("record.lua");
+const UNDO: &str = include_str!("undo.lua");
+
+pub(super) struct RedisStore {
+    pipe: Pipe,
+    prefix: String,
+    is_cluster: bool,
+    /// The command that runs `record.lua`, and its first argument.
+    record: (&'static str, String),
+}
+
+/// One request on its way through its steps.
+struct Progress<'a> {
+    entry: &'a Entry,
+    /// Tells its own records from those of a replay, so that a step can be sent again.
+    attempt: u64,
+    /// Those of its credentials come first, so that a replay is never counted. `None` is all of its records.
+    steps: Vec<Option<Home>>,
+    recorded_steps: usize,
+    outcome: Result<Outcome, AuthError>,
+}
+
+impl RedisStore {
+    pub(super) fn new(config: &StoreConfig) -> Result<Self, Error> {
+        if config.cluster && config.key_prefix.contains('{') {
+            return Err(Error::config("key_prefix: in a cluster it may not hold a brace, which would choose the slot"));
+        }
+        // A cluster's nodes come and go, so each call there carries its script.
+        let record =
+            if config.cluster { ("EVAL", RECORD.into()) } else { ("EVALSHA", Script::new(RECORD).get_hash().into()) };
+        Ok(Self { pipe: Pipe::new(config)?, prefix: config.key_prefix.clone(), is_cluster: config.cluster, record })
+    }
+
+    fn name(&self, kind: &str, key: Key, Home(home): Home) -> String {
+        let tag = if self.is_cluster { format!("{{{}}}", hex::encode(home)) } else { String::new() };
+        format!("{}{kind}:{tag}{}", self.prefix, hex::encode(key))
+    }
+
+    fn begin<'a>(&self, entry: &'a Entry) -> Progress<'a> {
+        let mut steps = Vec::new();
+        for home in entry.credentials.iter().map(|(_, home)| *home).chain(entry.windows.iter().map(|it| it.home)) {
+            let step = self.is_cluster.then_some(home);
+            if !steps.contains(&step) {
+                steps.push(step);
+            }
+        }
+        // Redis keeps a number of 63 bits in less room than text.
+        let attempt = random().map(|bytes| u64::from_be_bytes(bytes) >> 1);
+        let outcome = attempt.as_ref().map(|_| Outcome::Recorded(None)).map_err(|_| down());
+        Progress { entry, attempt: attempt.unwrap_or_default(), steps, recorded_steps: 0, outcome }
+    }
+
+    fn command(&self, (verb, script): (&str, &str), request: &Progress<'_>, step: usize) -> Cmd {
+        let windows = || request.entry.windows.iter().filter(|window| request.takes(step, window.home));
+        let credentials = || request.entry.credentials.iter().filter(|(_, home)| request.takes(step, *home));
+        // In a cluster, any redirect has a whole batch sent again. A step with no credential needs a mark to show that.
+        let marked = request.steps[step].filter(|_| credentials().next().is_none());
+        let mark = marked.map(|home| self.name("sent", key(&[&request.attempt.to_be_bytes()]), home));
+        let mut command = redis::cmd(verb);
+        command.arg(script).arg(windows().count() + credentials().count() + mark.iter().count());
+        for window in windows() {
+            command.arg(self.name("rate", window.key, window.home));
+        }
+        for (credential, home) in credentials() {
+            command.arg(self.name("used", credential.key, *home));
+        }
+        command.arg(&mark);
+        for window in windows() {
+            command.arg(window.requests).arg(window.length_ms);
+        }
+        for (credential, _) in credentials() {
+            command.arg(credential.expires_ms.saturating_sub(request.entry.now_ms).max(0).saturating_add(GRACE_MS));
+        }
+        command.arg(mark.map(|_| GRACE_MS)).arg(request.attempt).take()
+    }
+}
+
+impl Store for RedisStore {
+    fn is_remote(&self) -> bool {
+        true
+    }
+
+    fn record(&self, entry: &Entry) -> Result<Outcome, AuthError> {
+        self.record_all(&[entry]).pop().unwrap_or_else(|| Err(down()))
+    }
+
+    fn record_all(&self, entries: &[&Entry]) -> Vec<Result<Outcome, AuthError>> {
+        let mut requests: Vec<_> = entries.iter().map(|entry| self.begin(entry)).collect();
+        let record = (self.record.0, self.record.1.as_str());
+        while requests.iter().any(Progress::goes_on) {
+            let going: Vec<_> = requests.iter_mut().filter(|request| request.goes_on()).collect();
+            let commands = going.iter().map(|request| self.command(record, request, request.recorded_steps));
+            let replies = self.pipe.run(commands.collect());
+            going.into_iter().zip(replies).for_each(|(request, reply)| request.advance(reply));
+        }
+        let stopped = requests.iter().filter(|request| request.recorded_steps < request.steps.len());
+        let done = stopped.flat_map(|request| (0..request.recorded_steps).map(move |step| (request, step)));
+        // If this fails too, a credential stays spent or a count stays high. Nobody is admitted by it.
+        self.pipe.run(done.map(|(request, step)| self.command(("EVAL", UNDO), request, step)).collect());
+        requests.into_iter().map(|request| request.outcome).collect()
+    }
+
+    fn holds(&self, key: Key, _: i64) -> Result<bool, AuthError> {
+        let command = redis::cmd("EXISTS").arg(self.name("used", key, Home::alone(key))).take();
+        self.pipe.run(vec![command]).pop().flatten().map(|reply| reply == Value::Int(1)).ok_or_else(down)
+    }
+}
+
+impl Progress<'_> {
+    fn goes_on(&self) -> bool {
+        self.recorded_steps < self.steps.len() && matches!(self.outcome, Ok(Outcome::Recorded(_)))
+    }
+
+    fn takes(&self, step: usize, home: Home) -> bool {
+        self.steps[step].is_none_or(|own| own == home)
+    }
+
+    fn advance(&mut self, reply: Option<Value>) {
+        let reply = reply.and_then(|reply| redis::from_redis_value::<(String, u32, u32, i64)>(reply).ok());
+        let (verdict, limit, remaining, left_ms) = reply.unwrap_or_default();
+        let usage = Usage { limit, remaining, reset_ms: self.entry.now_ms.saturating_add(left_ms) };
+        self.outcome = match (verdict.as_str(), &self.outcome) {
+            ("recorded", Ok(Outcome::Recorded(earlier))) => {
+                self.recorded_steps += 1;
+                let usages = earlier.iter().copied().chain((limit > 0).then_some(usage));
+                Ok(Outcome::Recorded(usages.min_by_key(|usage| usage.remaining)))
+            }
+            ("replayed", _) => {
+                let credentials = self.entry.credentials.iter().enumerate();
+                let mut sent = credentials.filter(|(_, (_, home))| self.takes(self.recorded_steps, *home));
+                sent.nth(limit as usize).map(|(index, _)| Outcome::Replayed(index)).ok_or_else(down)
+            }
+            ("limited", _) => Ok(Outcome::Limited(usage)),
+            _ => Err(down()),
+        };
+    }
+}
+
+/// The record may have been made although no reply came, and the same credential would then be a replay.
+fn down() -> AuthError {
+    AuthError::unavailable("the store of used credentials cannot be reached; sign again, and try shortly", 1)
+}

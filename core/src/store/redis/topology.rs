@@ -1,0 +1,124 @@
+//! Where Redis is: one server, a cluster, or whichever primary the sentinels name.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use redis::cluster::{ClusterClient, ClusterConnection};
+use redis::{Client, ConnectionAddr, ConnectionInfo, RedisResult, TlsCertificates, Value};
+use rustls::crypto::CryptoProvider;
+
+use super::link::Link;
+use super::sentinel::Sentinels;
+use crate::errors::error::Error;
+use crate::host::files;
+use crate::host::process::lock;
+use crate::secret::Secret;
+use crate::store::StoreConfig;
+
+/// Enough for a MOVED and then an ASK.
+const CLUSTER_RETRIES: u32 = 2;
+const CLUSTER_RETRY_WAIT_MS: u64 = 10;
+
+pub(super) struct Topology {
+    shape: Shape,
+    certificates: Option<TlsCertificates>,
+    timeout: Duration,
+}
+
+enum Shape {
+    Server(Client),
+    /// The configured node, and then those that were last seen. The first may be the one that has died.
+    Cluster(ConnectionInfo, Mutex<Vec<ConnectionInfo>>),
+    Sentinel(Sentinels),
+}
+
+impl Topology {
+    pub(super) fn new(config: &StoreConfig) -> Result<Self, Error> {
+        let authorities = config.ca_file.as_deref().map(files::read_text).transpose()?;
+        let certificates =
+            authorities.map(|pem| TlsCertificates { client_tls: None, root_cert: Some(pem.as_bytes().to_vec()) });
+        let open =
+            |url: &Secret, setting: &str| client(url.expose(), certificates.clone()).map_err(|it| it.within(setting));
+        let shape = match (&config.redis_url, &config.sentinel, config.cluster) {
+            (Some(url), None, false) => Shape::Server(open(url, "redis_url")?),
+            (Some(url), None, true) => {
+                Shape::Cluster(open(url, "redis_url")?.get_connection_info().clone(), Mutex::default())
+            }
+            (None, Some(sentinel), false) => {
+                let clients =
+                    sentinel.urls.iter().map(|url| open(url, "sentinel.urls")).collect::<Result<Vec<_>, _>>()?;
+                Shape::Sentinel(Sentinels::new(sentinel, &clients, certificates.as_ref())?)
+            }
+            _ => return Err(Error::config("sentinel goes with neither redis_url nor cluster")),
+        };
+        Ok(Self { shape, certificates, timeout: Duration::from_millis(config.timeout_ms.into()) })
+    }
+
+    pub(super) fn connect(&self) -> RedisResult<Link> {
+        match &self.shape {
+            Shape::Server(client) => self.connect_to(client),
+            Shape::Sentinel(sentinels) => self.connect_to(&sentinels.primary(self.timeout)?),
+            Shape::Cluster(first, seen) => {
+                let nodes = [vec![first.clone()], lock(seen).clone()].concat();
+                let builder = ClusterClient::builder(nodes)
+                    .connection_timeout(self.timeout)
+                    .response_timeout(self.timeout)
+                    .retries(CLUSTER_RETRIES)
+                    .min_retry_wait(CLUSTER_RETRY_WAIT_MS)
+                    .max_retry_wait(2 * CLUSTER_RETRY_WAIT_MS);
+                let builder = self.certificates.clone().into_iter().fold(builder, |builder, it| builder.certs(it));
+                let mut connection = builder.build()?.get_connection()?;
+                connection.set_write_timeout(Some(self.timeout))?;
+                if let Ok(nodes) = nodes_of(&mut connection, first) {
+                    *lock(seen) = nodes;
+                }
+                Ok(Link::Cluster(connection.into()))
+            }
+        }
+    }
+
+    fn connect_to(&self, client: &Client) -> RedisResult<Link> {
+        let connection = client.get_connection_with_timeout(self.timeout)?;
+        connection.set_read_timeout(Some(self.timeout))?;
+        connection.set_write_timeout(Some(self.timeout))?;
+        Ok(Link::Server(connection.into()))
+    }
+}
+
+fn client(url: &str, certificates: Option<TlsCertificates>) -> Result<Client, Error> {
+    if url.starts_with("rediss:") || url.starts_with("valkeys:") {
+        choose_tls_provider();
+    }
+    let client = certificates.map_or_else(|| Client::open(url), |it| Client::build_with_tls(url, it));
+    // The library's own message can quote the URL, and so the password.
+    let expected = "expected redis://[:password@]host[:port][/db], or rediss:// for TLS and with ca_file";
+    client.ok().filter(|_| !url.ends_with("#insecure")).ok_or_else(|| Error::config(expected))
+}
+
+/// Each node of the cluster, with the settings of the `first`.
+fn nodes_of(connection: &mut ClusterConnection, first: &ConnectionInfo) -> RedisResult<Vec<ConnectionInfo>> {
+    // Each range is its two ends, and then its nodes, each of which begins with a host and a port.
+    let ranges: Vec<Vec<Value>> = redis::cmd("CLUSTER").arg("SLOTS").query(connection)?;
+    let mut addresses = Vec::new();
+    for node in ranges.iter().flat_map(|range| range.iter().skip(2)).filter_map(Value::as_sequence) {
+        let [host, port, ..] = node else { continue };
+        let mut address = first.addr().clone();
+        if let ConnectionAddr::Tcp(own_host, own_port) | ConnectionAddr::TcpTls { host: own_host, port: own_port, .. } =
+            &mut address
+        {
+            (*own_host, *own_port) = (redis::from_redis_value_ref(host)?, redis::from_redis_value_ref(port)?);
+        }
+        if !addresses.contains(&address) {
+            addresses.push(address);
+        }
+    }
+    Ok(addresses.into_iter().map(|address| first.clone().set_addr(address)).collect())
+}
+
+/// The Redis client takes no provider, and rustls panics without a default when a program links two.
+fn choose_tls_provider() {
+    if CryptoProvider::get_default().is_none() {
+        // Losing a race to another thread leaves a default in place, which is all that is needed.
+        drop(rustls::crypto::aws_lc_rs::default_provider().install_default());
+    }
+}
