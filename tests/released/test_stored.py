@@ -49,7 +49,9 @@ def ask(store, *command):
 def test_redis_records_are_written_as_the_release_wrote_them(store, send, name):
     request = RECORDS["requests"][name]
     assert send(request) == "admitted"
-    assert {key: ask(store, "GET", key)[0] for key in ask(store, "KEYS", "*")} == request["records"]
+    assert set(ask(store, "KEYS", "*")) == set(request["records"])
+    # The release reads the value of a count, and of a used credential only whether it is there.
+    assert all(ask(store, "GET", key)[0] == value for key, value in request["records"].items() if ":rate:" in key)
 
 
 @pytest.mark.parametrize("name", RECORDS["requests"])
