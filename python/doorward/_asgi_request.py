@@ -7,6 +7,7 @@ import re
 import sys
 from collections import deque
 from collections.abc import Awaitable, Callable, MutableMapping
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -48,15 +49,21 @@ def server_root_path(scope: Scope, own_root_path: str) -> str:
 
 def request_url(scope: Scope) -> str:
     """With the path as it was sent, where that is known. A `Host` that could move the path is dropped."""
-    hosts = [value for name, value in scope["headers"] if name == b"host"]
+    origin = _origin(
+        scope.get("scheme", "http"), *[bytes(value) for name, value in scope["headers"] if name == b"host"]
+    )
     raw_path = scope.get("raw_path") or _escaped_path(scope)
-    target = b"/" + raw_path.partition(b"?")[0].removeprefix(b"/")
+    target = raw_path.partition(b"?")[0].removeprefix(b"/")
     if query := scope.get("query_string"):
         target += b"?" + query
-    path: str = target.decode(errors="replace").replace("#", "%23")
+    return f"{origin}/{target.decode('utf-8', 'replace').replace('#', '%23')}"
+
+
+@lru_cache(maxsize=64)
+def _origin(scheme: str, *hosts: bytes) -> str:
     if len(hosts) != 1 or not _PLAIN_HOST.fullmatch(hosts[0]):
-        return path
-    return f"{scope.get('scheme', 'http').replace('ws', 'http')}://{hosts[0].decode()}{path}"
+        return ""
+    return f"{scheme.replace('ws', 'http')}://{hosts[0].decode()}"
 
 
 def route_path(scope: Scope) -> str:

@@ -48,27 +48,35 @@ class Guard:
         request = read_head(verifier._core, scope, admitted.get(verifier), self._root_path)
         if verifier._has_published and (mount_path := self._mounts.find(scope)):
             request.set_documents_at(mount_path)
-        payload = await self._gather(request, read_body, name_payload)
+        needs_body, takes_payload = request.needs()
+        payload = None
+        if name_payload:
+            payload = await self._gather(request, read_body, name_payload, needs_body, takes_payload)
+        elif needs_body or self._has_tools:
+            request.set_body(await read_body(verifier._max_body_bytes))
         try:
-            identity = await verifier._decide(request, payload=payload, now=None, policy=self._policy)
+            outcome = verifier._attempt(request, payload=payload, now=None, policy=self._policy)
+            identity = outcome if isinstance(outcome, Identity) else await verifier._finish(outcome)
         except AuthError as error:
             if self._optional and error.code == "missing_credentials":
                 return None
             raise
         admitted[verifier] = identity
-        add_headers(scope, identity.response_headers)
+        if headers := identity.response_headers:
+            add_headers(scope, headers)
         return identity
 
-    async def _gather(self, request: Request, read_body: ReadBody, name_payload: NamePayload | None) -> str | None:
+    async def _gather(
+        self, request: Request, read_body: ReadBody, name_payload: NamePayload, needs_body: bool, takes_payload: bool
+    ) -> str | None:
         """Adds the body to the request if the core needs it, and gives the route's payload if the core takes one."""
         limit = self._verifier._max_body_bytes
-        needs_body, takes_payload = request.needs()
-        if self._has_tools or (needs_body and not (takes_payload and name_payload)):
+        if self._has_tools or (needs_body and not takes_payload):
             body = await read_body(limit)
             request.set_body(body)
-            if name_payload and body and len(body) <= limit:
+            if body and len(body) <= limit:
                 _, takes_payload = request.needs()
-        if not (takes_payload and name_payload):
+        if not takes_payload:
             return None
         payload = name_payload()
         if inspect.isawaitable(payload):

@@ -3,7 +3,18 @@ from typing import Any, TypeAlias, final
 
 from typing_extensions import Self
 
-__all__ = ["VERSION", "Handle", "Identity", "Pending", "Request", "Verifier", "call", "run_command", "take_logs"]
+__all__ = [
+    "VERSION",
+    "Batch",
+    "Handle",
+    "Identity",
+    "Pending",
+    "Request",
+    "Verifier",
+    "call",
+    "run_command",
+    "take_logs",
+]
 
 _Hook: TypeAlias = Callable[[Any, Any, Any, float, bool], None]
 
@@ -60,6 +71,11 @@ class Pending:
     def pool(self) -> tuple[str, int, int]: ...
     def finish(self) -> None: ...
     def result(self, hook: _Hook | None) -> Identity: ...
+
+@final
+class Batch:
+    def __new__(cls, members: list[Pending]) -> Self: ...
+    def wait(self) -> None: ...
 
 @final
 class Verifier:

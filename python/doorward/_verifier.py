@@ -12,7 +12,8 @@ from ._bridge import Native, StrPath, call, configure, pass_on_logs
 from ._codes import AuthCode
 from ._errors import InvalidInputError
 from ._native import Identity
-from ._workers import awaitable, pool
+from ._waiting import Waiting
+from ._workers import awaitable
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
@@ -118,7 +119,8 @@ class Verifier(Native):
     ) -> Identity:
         """Like `verify`. It leaves the event loop's thread only when it needs the network."""
         request = self._request(method, url, headers, body, stored_key)
-        return await self._decide(request, payload=payload, now=now, policy=policy)
+        outcome = self._attempt(request, payload=payload, now=now, policy=policy)
+        return outcome if isinstance(outcome, Identity) else await self._finish(outcome)
 
     def warm_up(self) -> list[KeySetReport]:
         """Fetches every key set ahead of the first request, and reports the keys that each holds and skips."""
@@ -135,6 +137,10 @@ class Verifier(Native):
     def counters(self) -> Counters:
         """What it has decided so far."""
         return cast("Counters", call("verifier.counters", self))
+
+    def metrics(self) -> str:
+        """The counters and a histogram of the time taken, in Prometheus's text format."""
+        return cast("str", call("verifier.metrics", self))
 
     def documents(self, request_url: str = "") -> list[Document]:
         """`auth.md` and the metadata. Without a `public_url`, they take their origin from `request_url`."""
@@ -158,6 +164,7 @@ class Verifier(Native):
         self._core = _native.Verifier(handle)
         self._hook = partial(_tell, on_decision) if on_decision else None
         self._clock = clock
+        self._waiting = Waiting()
         self._has_published = False
         description = call("verifier.describe", self)
         self._max_body_bytes: int = description["max_body_bytes"]
@@ -183,10 +190,10 @@ class Verifier(Native):
             request.set_stored_key(stored_key._handle)
         return request
 
-    async def _decide(
+    def _attempt(
         self, request: _native.Request, *, payload: str | None, now: datetime | None, policy: Policy | None
-    ) -> Identity:
-        outcome = self._core.attempt(
+    ) -> Identity | _native.Pending:
+        return self._core.attempt(
             request,
             payload=payload,
             now_ms=self._millis(now),
@@ -194,12 +201,12 @@ class Verifier(Native):
             hook=self._hook,
             release_gil=False,
         )
-        if isinstance(outcome, Identity):
-            return outcome
-        if running := pool(*outcome.pool).submit(outcome.finish):
+
+    async def _finish(self, pending: _native.Pending) -> Identity:
+        if running := self._waiting.finish(pending):
             await running
         pass_on_logs()
-        return outcome.result(self._hook)
+        return pending.result(self._hook)
 
 
 def _tell(hook: Callable[[Decision], object], *fields: Any) -> None:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Awaitable, Callable, Coroutine
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from collections.abc import Callable, Coroutine
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 from ._errors import UnavailableError
+
+if TYPE_CHECKING:
+    from asyncio import Future
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -15,7 +18,7 @@ R = TypeVar("R")
 _CLIENTS = ("clients", 32, 1024)
 
 
-class _Pool:
+class Pool:
     # asyncio and threads are imported late, since a program that is not async never needs them.
     def __init__(self, name: str, threads: int, backlog: int) -> None:
         from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +27,7 @@ class _Pool:
         self._executor = ThreadPoolExecutor(threads, f"doorward-{name}")
         self._room = Semaphore(threads + backlog)
 
-    def submit(self, work: Callable[[], R]) -> Awaitable[R] | None:
+    def submit(self, work: Callable[[], R]) -> Future[R] | None:
         """None when there is no room."""
         from asyncio import wrap_future
 
@@ -35,7 +38,7 @@ class _Pool:
         return wrap_future(future)
 
 
-pool = functools.cache(_Pool)
+pool = functools.cache(Pool)
 
 if hasattr(os, "register_at_fork"):
     # A child has none of its parent's threads.

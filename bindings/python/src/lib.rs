@@ -18,7 +18,7 @@ mod native {
     #[pymodule_export]
     use super::request::Request;
     #[pymodule_export]
-    use super::verifier::{Pending, Verifier};
+    use super::verifier::{Batch, Pending, Verifier};
     #[pymodule_export]
     use super::{Handle, call, run_command, take_logs};
 

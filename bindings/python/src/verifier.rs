@@ -1,10 +1,11 @@
 //! A verification, passed natively because it runs on every request.
 
 use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, channel};
 
 use doorward::internal::{Workers, lock};
 use doorward::{Attempt, Decision, Policy, Wait};
-use doorward_bridge::catch_panic;
+use doorward_bridge::{Failure, catch_panic};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -85,6 +86,42 @@ impl Pending {
             Attempt::Done(decision) => conclude(py, decision, hook),
             Attempt::Pending(rest) => conclude(py, rest.shed(), hook),
         }
+    }
+}
+
+/// Verifications that wait for the store together. They start at once, on a thread that never needs the GIL.
+#[pyclass(frozen, module = "doorward._native")]
+pub(crate) struct Batch {
+    members: Vec<Py<Pending>>,
+    decided: Mutex<Receiver<Result<Vec<Decision>, Failure>>>,
+}
+
+#[pymethods]
+impl Batch {
+    #[new]
+    fn new(members: Vec<Py<Pending>>) -> PyResult<Self> {
+        let take = |pending: &Py<Pending>| match lock(&pending.get().state).take() {
+            Some(Attempt::Pending(rest)) => Ok(*rest),
+            _ => Err(PyTypeError::new_err("the verification has been finished")),
+        };
+        let (rests, (sender, decided)) = (members.iter().map(take).collect::<PyResult<Vec<_>>>()?, channel());
+        let queued = Workers::of(Some(Wait::Store)).run((rests, sender), |(rests, sender)| {
+            drop(sender.send(catch_panic(|| doorward::Pending::finish_all(rests))));
+        });
+        if let Err((rests, sender)) = queued {
+            drop(sender.send(Ok(rests.into_iter().map(doorward::Pending::shed).collect())));
+        }
+        Ok(Self { members, decided: Mutex::new(decided) })
+    }
+
+    /// Each member has its result after this.
+    fn wait(&self, py: Python<'_>) -> PyResult<()> {
+        let decided = py.detach(|| lock(&self.decided).recv());
+        let decisions = decided.map_err(|_| PyTypeError::new_err("the batch has been waited for"))?;
+        for (pending, decision) in self.members.iter().zip(decisions.map_err(|failure| raise(py, failure))?) {
+            *lock(&pending.get().state) = Some(Attempt::Done(decision));
+        }
+        Ok(())
     }
 }
 
