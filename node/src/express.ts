@@ -4,7 +4,7 @@ import { asError } from './as-error.js'
 import { verifyWebhook } from './auth-md.js'
 import { call } from './bridge.js'
 import { AuthError } from './errors.js'
-import { forOptional, Guard, type GuardOptions, isAbsent } from './guard.js'
+import { forOptional, Guard, type GuardOptions, isAbsent, whenReady } from './guard.js'
 import type { Identity } from './identity.js'
 import {
   type NodeRequest,
@@ -112,31 +112,39 @@ function guarding<R extends NodeRequest>(
   const guard = new Guard<R>(verifier, nodeReader, options)
   watchSignedBodies(verifier)
   if (options.tools) watchJsonBodies(verifier)
-  return middleware(async (request, response) => {
-    try {
-      request.agent = await guard.admit(request)
-    } catch (error) {
-      if (passes(error)) return
-      throw error
-    }
-    for (const [name, value] of Object.entries(request.agent.responseHeaders)) response.setHeader(name, value)
-  })
+  const admit = (request: R, response: ServerResponse): void | Promise<void> =>
+    whenReady(guard.admit(request), (agent) => {
+      request.agent = agent
+      for (const [name, value] of Object.entries(agent.responseHeaders)) response.setHeader(name, value)
+    })
+  return middleware(admit, passes)
 }
 
+/** `passes` picks the errors after which the request goes on. */
 function middleware<R extends NodeRequest>(
-  work: (request: R, response: ServerResponse) => Promise<void>,
+  work: (request: R, response: ServerResponse) => void | Promise<void>,
+  passes: (error: unknown) => boolean = () => false,
 ): Middleware<R> {
   return (request, response, next) => {
-    const stop = (error: unknown): void => {
-      if (error instanceof AuthError && !response.headersSent) refuse(request, response, error)
-      else next(asError(error))
-    }
     const wasReadable = request.readable
     const proceed = (): void => {
       // serverless-express marks the request unreadable as soon as a middleware waits, and a parser would then skip it.
       if (wasReadable && !request.readable && !request.readableEnded) request.readable = true
       next()
     }
-    work(request, response).then(proceed, stop)
+    const stop = (error: unknown): void => {
+      if (passes(error)) proceed()
+      else if (error instanceof AuthError && !response.headersSent) refuse(request, response, error)
+      else next(asError(error))
+    }
+    let working: void | Promise<void>
+    try {
+      working = work(request, response)
+    } catch (error) {
+      stop(error)
+      return
+    }
+    if (working) working.then(proceed, stop)
+    else next()
   }
 }

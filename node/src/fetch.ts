@@ -20,7 +20,7 @@ export function requireAgent(
   options: GuardOptions<Request> = {},
 ): (request: Request) => Promise<Identity | Response> {
   const guard = new Guard(verifier, reader, onCopy(options))
-  return (request) => guard.admit(request).catch(refusal)
+  return (request) => admit(guard, request).catch(refusal)
 }
 
 /** Like `requireAgent`, but gives null when there is no credential. A bad one is still refused. */
@@ -29,7 +29,7 @@ export function optionalAgent(
   options: GuardOptions<Request> = {},
 ): (request: Request) => Promise<Identity | Response | null> {
   const guard = new Guard(verifier, reader, onCopy(forOptional(options)))
-  return (request) => guard.admit(request).catch((error) => (isAbsent(error) ? null : refusal(error)))
+  return (request) => admit(guard, request).catch((error) => (isAbsent(error) ? null : refusal(error)))
 }
 
 const reader: Reader<Request> = {
@@ -69,4 +69,8 @@ function onCopy({ payload, ...rules }: GuardOptions<Request>): GuardOptions<Requ
 export function refusal(error: unknown): Response {
   if (!(error instanceof AuthError)) throw error
   return Response.json(error.body, { status: error.status, headers: error.headers })
+}
+
+async function admit<R extends object>(guard: Guard<R>, request: R): Promise<Identity> {
+  return guard.admit(request)
 }

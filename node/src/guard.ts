@@ -1,7 +1,8 @@
+import { toBytes } from './bridge.js'
 import { AuthError, ConfigError } from './errors.js'
 import type { Identity } from './identity.js'
 import type { Rules } from './settings.js'
-import { type HostedRequest, Policy, type Verifier } from './verifier.js'
+import { type Given, type Head, type HostedRequest, Policy, type Verifier } from './verifier.js'
 
 export interface GuardOptions<R> extends Rules {
   /** Names the text that an MLAuth agent must have signed. Anything but a string refuses the request. */
@@ -17,7 +18,7 @@ export type SeenBody = { body: Uint8Array; bodyState?: 'rebuilt' } | { body?: un
 export interface Reader<R> {
   head(request: R, verifier: Verifier): HostedRequest
   /** The body, cut one chunk past `limit`, and left readable. */
-  body(request: R, limit: number): Promise<SeenBody>
+  body(request: R, limit: number): SeenBody | Promise<SeenBody>
   /** Whether a payload function can read the body only once `body` has. */
   parsesBody?(request: R): boolean
 }
@@ -41,34 +42,49 @@ export class Guard<R extends object> {
     else if (Object.keys(rules).length > 0) this.#policy = new Policy(rules)
   }
 
-  async admit(request: R): Promise<Identity> {
-    const head = this.#reader.head(request, this.#verifier)
-    const earlier = admitted.get(request)?.get(this.#verifier)
-    const gathered = await this.#gather(request, head, earlier)
-    const identity = await this.#verifier.decide({ ...head, ...gathered, policy: this.#policy }, earlier)
-    admitted.set(request, (admitted.get(request) ?? new Map()).set(this.#verifier, identity))
-    return identity
+  /** It gives a promise only if it has to wait, and may throw. */
+  admit(request: R): Identity | Promise<Identity> {
+    const verifier = this.#verifier
+    const head = verifier.head(this.#reader.head(request, verifier))
+    const earlier = admitted.get(request)?.get(verifier)
+    const remember = (identity: Identity): Identity => {
+      admitted.set(request, (admitted.get(request) ?? new Map()).set(verifier, identity))
+      return identity
+    }
+    const decide = ({ body, bodyState, payload }: Given): Identity | Promise<Identity> =>
+      whenReady(verifier.decide(head, { body, bodyState, payload, policy: this.#policy }, earlier), remember)
+    return whenReady(this.#gather(request, head, earlier), decide)
   }
 
-  async #gather(request: R, head: HostedRequest, earlier?: Identity): Promise<Partial<HostedRequest>> {
-    const limit = this.#verifier.maxBodyBytes
-    const needs = this.#verifier.needs(head, earlier)
-    const namePayload = this.#namePayload
+  #gather(request: R, head: Head, earlier?: Identity): Given | Promise<Given> {
+    const [limit, namePayload] = [this.#verifier.maxBodyBytes, this.#namePayload]
+    const needs = this.#verifier.needs(head, {}, earlier)
     const isReplaced = Boolean(namePayload) && needs.payload
     const isRead = this.#hasTools || (isReplaced ? this.#reader.parsesBody?.(request) : needs.body)
-    const seen = isRead ? await this.#reader.body(request, limit) : { body: undefined }
-    if (!namePayload || (!earlier && seen.body && seen.body.length > limit)) return seen
-    if (!isReplaced && !(seen.body && this.#verifier.needs({ ...head, ...seen }).payload)) return seen
-
-    const payload = await namePayload(request)
-    // Falling back to the default would accept a signature over something that the route did not choose.
-    if (typeof payload !== 'string') {
-      throw new AuthError(401, 'malformed', 'the request lacks the text that it must sign', {
-        'WWW-Authenticate': 'MLAuth',
-      })
-    }
-    return { ...seen, payload }
+    const seeing: Given | Promise<Given> = isRead ? this.#reader.body(request, limit) : {}
+    if (!namePayload) return seeing
+    return whenReady(seeing, (seen) => {
+      if (!earlier && seen.body && toBytes(seen.body).length > limit) return seen
+      const isNamed = isReplaced || (seen.body && this.#verifier.needs(head, seen).payload)
+      return isNamed ? withPayload(seen, namePayload(request)) : seen
+    })
   }
+}
+
+/** Goes on at once with a value that is there. Each promise that is saved is a turn of the microtask queue. */
+export function whenReady<T, U>(value: T | Promise<T>, next: (value: T) => U | Promise<U>): U | Promise<U> {
+  return value instanceof Promise ? value.then(next) : next(value)
+}
+
+async function withPayload(seen: Given, naming: unknown): Promise<Given> {
+  const payload = await naming
+  // Falling back to the default would accept a signature over something that the route did not choose.
+  if (typeof payload !== 'string') {
+    throw new AuthError(401, 'malformed', 'the request lacks the text that it must sign', {
+      'WWW-Authenticate': 'MLAuth',
+    })
+  }
+  return { ...seen, payload }
 }
 
 /** @internal A request with no credential meets no rule, so an optional guard could not protect a tool. */

@@ -3,8 +3,22 @@ import { type Handle, native } from './native.js'
 
 const KEY = Symbol()
 
+/** @internal As the native module lists them. */
+export type IdentityFields = [
+  id: string,
+  scheme: Scheme,
+  subject: string,
+  owner: string | null,
+  ownerVerified: boolean,
+  reputation: number | null,
+  scopes: string[],
+  headers: [string, string][] | null,
+  actor: string | null,
+  audience: string | null,
+]
+
 /** @internal */
-export let makeIdentity: (text: string, handle: Handle) => Identity
+export let makeIdentity: (fields: IdentityFields, handle: Handle) => Identity
 /** @internal */
 export let identityHandle: (identity: Identity) => Handle
 
@@ -26,16 +40,15 @@ export class Identity {
   readonly #handle: Handle
   #claims: Record<string, unknown> | undefined
 
-  private constructor(key: symbol, text: string, handle: Handle) {
+  private constructor(key: symbol, fields: IdentityFields, handle: Handle) {
     if (key !== KEY) throw new TypeError('only a Verifier can make an Identity')
-    const fields = JSON.parse(text)
     this.id = fields[0]
     this.scheme = fields[1]
     this.subject = fields[2]
     this.owner = fields[3]
     this.ownerVerified = fields[4]
     this.reputation = fields[5]
-    this.scopes = fields[6]
+    this.scopes = fields[6].slice()
     this.#headers = fields[7]
     this.actor = fields[8]
     this.#audience = fields[9]
@@ -55,7 +68,7 @@ export class Identity {
 
   /** `X-RateLimit-*`, under a rate limit. */
   get responseHeaders(): Record<string, string> {
-    return Object.fromEntries(this.#headers ?? [])
+    return this.#headers ? Object.fromEntries(this.#headers) : {}
   }
 
   toJSON(): Record<string, unknown> {
@@ -63,7 +76,7 @@ export class Identity {
   }
 
   static {
-    makeIdentity = (text, handle) => new Identity(KEY, text, handle)
+    makeIdentity = (fields, handle) => new Identity(KEY, fields, handle)
     identityHandle = (identity) => identity.#handle
   }
 }

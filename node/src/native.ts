@@ -5,6 +5,9 @@ import { nativePath, platform } from './platform.js'
 export type Handle = { readonly handle: unique symbol }
 export type Returned = string | Buffer | Handle
 
+/** A decision, the promise of one, or a number that stands for the same identity each time. */
+export type Verdict = Handle | Promise<Handle> | number
+
 /** What a request still lacks, and whether a header's signature covers its body. */
 export interface Needs {
   body: boolean
@@ -22,7 +25,8 @@ interface NativeModule {
     route?: Handle,
     earlier?: Handle,
     storedKey?: Handle,
-  ): Handle | Promise<Handle>
+  ): Verdict
+  lastDecision(): Handle
   needs(verifier: Handle, head: string, body?: Uint8Array, earlier?: Handle): number
   outcome(decision: Handle): string
   report(decision: Handle): string | null
@@ -59,16 +63,7 @@ interface NativeRequest {
 
 // The native functions take positions, since Node-API charges for each field of an object. V8 inlines these two.
 
-export function verify({
-  verifier,
-  head,
-  body,
-  payload,
-  nowMs,
-  policy,
-  admitted,
-  storedKey,
-}: NativeRequest): Handle | Promise<Handle> {
+export function verify({ verifier, head, body, payload, nowMs, policy, admitted, storedKey }: NativeRequest): Verdict {
   return native.verify(verifier, head, body, payload, nowMs, policy, admitted, storedKey)
 }
 

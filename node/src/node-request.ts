@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http'
 import { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
-import { isPlainHost, type Reader } from './guard.js'
+import { isPlainHost, type Reader, whenReady } from './guard.js'
 import type { Identity } from './identity.js'
 import { lambdaEvent } from './lambda.js'
 import { seenBody, watchBodies } from './raw-body.js'
@@ -21,12 +21,12 @@ export interface NodeRequest extends IncomingMessage {
 export const nodeReader: Reader<NodeRequest> = {
   head,
 
-  async body(request, limit) {
-    const seen = await seenBody(request, limit)
-    if (seen.body && !seen.bodyState && seen.body.length <= limit && !request.readableEnded)
-      parseFor(request, seen.body)
-    return seen
-  },
+  body: (request, limit) =>
+    whenReady(seenBody(request, limit), (seen) => {
+      if (seen.body && !seen.bodyState && seen.body.length <= limit && !request.readableEnded)
+        parseFor(request, seen.body)
+      return seen
+    }),
 
   parsesBody: (request) => !request.readableEnded && /json/i.test(request.headers['content-type'] ?? ''),
 }
@@ -51,7 +51,10 @@ export function documentsMount(request: NodeRequest, verifier: Verifier): string
 }
 
 /** For a signature in the headers that covers the body. */
-export const watchSignedBodies = watcher((request, verifier) => verifier.needs(head(request, verifier)).bodyIsSigned)
+export const watchSignedBodies = watcher(
+  (request, verifier) =>
+    verifier.maySignBody(request.headers) && verifier.needs(verifier.head(head(request, verifier)), {}).bodyIsSigned,
+)
 
 /** For the rules of MCP tools. */
 export const watchJsonBodies = watcher((request) => /json/i.test(request.headers['content-type'] ?? ''))
@@ -90,6 +93,7 @@ function urlState(request: NodeRequest): HostedRequest['urlState'] {
 function headersOf({ headers, rawHeaders }: NodeRequest, verifier: Verifier): HeadersInput {
   let seen: Record<string, string | string[] | undefined> = headers
   if (headers[':authority']) seen = { host: headers[':authority'], ...headers }
+  if (!mayRepeat(rawHeaders ?? [])) return seen
   const sent = new Map<string, string[]>()
   for (let index = 0; index < (rawHeaders?.length ?? 0); index += 2) {
     const [name, value] = [String(rawHeaders[index]), rawHeaders[index + 1] as string]
@@ -100,6 +104,19 @@ function headersOf({ headers, rawHeaders }: NodeRequest, verifier: Verifier): He
       seen = { ...seen, [name]: lines }
   }
   return seen
+}
+
+/** False for most requests, and at no cost in memory: names that differ in length or in either end are not the same. */
+function mayRepeat(lines: string[]): boolean {
+  // Comparing each pair would cost more than it saves.
+  if (lines.length > 64) return true
+  const mark = (name: string): number =>
+    (name.length << 16) | ((name.charCodeAt(0) | 32) << 8) | (name.charCodeAt(name.length - 1) | 32)
+  for (let one = 0; one < lines.length; one += 2) {
+    const own = mark(String(lines[one]))
+    for (let other = 0; other < one; other += 2) if (mark(String(lines[other])) === own) return true
+  }
+  return false
 }
 
 /** Gives a route that has no parser the JSON that the guard had to read anyway. */

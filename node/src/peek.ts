@@ -10,7 +10,7 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 }
 
 /** The bytes, cut one chunk past `limit`. Undefined if something else has read the stream, or nothing will feed it. */
-export async function peek(request: IncomingMessage, limit: number): Promise<Buffer | undefined> {
+export function peek(request: IncomingMessage, limit: number): Buffer | undefined | Promise<Buffer | undefined> {
   const http2 = request.httpVersionMajor === 2 ? (request as { stream?: Http2Stream }).stream : undefined
   const mayFollow = http2 ? !http2.endAfterHeaders : hasBody(request)
   const nothing = mayFollow ? undefined : Buffer.alloc(0)

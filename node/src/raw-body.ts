@@ -1,7 +1,7 @@
 // The bytes of a request's body, whether or not a parser has had them first.
 import { subscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage } from 'node:http'
-import type { SeenBody } from './guard.js'
+import { type SeenBody, whenReady } from './guard.js'
 import { lambdaBody } from './lambda.js'
 import { hasBody, peek } from './peek.js'
 
@@ -26,8 +26,11 @@ export function watchBodies(interest: Interest): void {
 }
 
 /** The body, cut one chunk past `limit`: from the stream, else from whoever kept its bytes, else from a parser. */
-export async function seenBody(request: IncomingMessage, limit: number): Promise<SeenBody> {
-  const unread = await peek(request, limit)
+export function seenBody(request: IncomingMessage, limit: number): SeenBody | Promise<SeenBody> {
+  return whenReady(peek(request, limit), (unread) => bestOf(request, unread))
+}
+
+function bestOf(request: IncomingMessage, unread: Buffer | undefined): SeenBody {
   if (unread?.length) return { body: unread }
   const chunks = request.readableEnded ? kept.get(request) : undefined
   const saved = chunks ? Buffer.concat(chunks) : lambdaBody(request)

@@ -2,10 +2,10 @@ import { type Bytes, call, callAsync, configure, handleOf, hold, toBytes } from 
 import type { AuthCode, Scheme } from './codes.js'
 import { ConfigError, InvalidInputError } from './errors.js'
 import { fromJson, rethrow } from './failure.js'
-import { type Identity, identityHandle, makeIdentity } from './identity.js'
+import { type Identity, type IdentityFields, identityHandle, makeIdentity } from './identity.js'
 import { passOnLogs, tell } from './logs.js'
 import type { MlauthStoredKey } from './mlauth.js'
-import { type Handle, type Needs, native, needs, verify } from './native.js'
+import { type Handle, type Needs, native, needs, type Verdict, verify } from './native.js'
 import type { Counters, Document, KeySetReport } from './results.js'
 import type { Config, Rules } from './settings.js'
 
@@ -30,9 +30,16 @@ export interface RequestInput {
 /** @internal What a host did to the request. The core decides what follows from it. */
 export interface HostedRequest extends RequestInput {
   urlState?: 'escaped' | 'path_decoded' | 'query_decoded' | 'decoded'
-  bodyState?: 'rebuilt' | 'unknown'
   /** The path under which the discovery documents are served. */
   documentsAt?: string
+}
+
+/** @internal The method, the URL and the headers that some scheme reads, in the one string that the native module takes. */
+export type Head = string
+
+/** @internal The rest of a request. */
+export interface Given extends Omit<RequestInput, 'method' | 'url' | 'headers'> {
+  bodyState?: 'rebuilt' | 'unknown'
 }
 
 /** What a hook is told. `code` is null for an admission, and `id` is null until the agent is proven. */
@@ -67,6 +74,7 @@ export class Policy {
 }
 
 const FROM_FILE = Symbol()
+const MAX_DESCRIBED = 4096
 
 /**
  * Admits agents. Make one and share it: it holds the caches and the record of used credentials.
@@ -80,6 +88,9 @@ export class Verifier {
   /** One bit for each length that those names have. It rules most headers out before their case is lowered. */
   readonly #nameLengths: number
   readonly #maxBodyBytes: number
+  readonly #bodySigners: string[]
+  /** Each keeps its decision, so that no other identity can come to have its number. */
+  readonly #described = new Map<number, { fields: IdentityFields; decision: Handle }>()
 
   constructor(config: Config & VerifierOptions = {}) {
     const { onDecision, clock, [FROM_FILE]: path, ...settings } = config as typeof config & { [FROM_FILE]?: string }
@@ -88,10 +99,14 @@ export class Verifier {
     hold(this, handle)
     this.#handle = handle
     this.#options = { onDecision, clock }
-    const description: { headerNames: string[] | null; maxBodyBytes: number } = call('verifier.describe', [this])
+    const description: { headerNames: string[] | null; maxBodyBytes: number; bodySigners: string[] } = call(
+      'verifier.describe',
+      [this],
+    )
     this.#headerNames = description.headerNames && new Set(description.headerNames)
     this.#nameLengths = description.headerNames?.reduce((bits, name) => bits | (1 << name.length), 0) ?? -1
     this.#maxBodyBytes = description.maxBodyBytes
+    this.#bodySigners = description.bodySigners
   }
 
   /** Reads a TOML or JSON configuration, whose keys are in snake case. */
@@ -100,8 +115,8 @@ export class Verifier {
   }
 
   /** Gives the sender's identity, or rejects with an `AuthError`. It leaves this thread only for the network. */
-  verify(request: RequestInput): Promise<Identity> {
-    return this.decide(request)
+  async verify(request: RequestInput): Promise<Identity> {
+    return this.decide(this.head(request), request)
   }
 
   /** Fetches every key set ahead of the first request, and reports the keys that each holds and skips. */
@@ -119,6 +134,11 @@ export class Verifier {
     return call('verifier.counters', [this])
   }
 
+  /** The counters and a histogram of the time taken, in Prometheus's text format. */
+  metrics(): string {
+    return call('verifier.metrics', [this])
+  }
+
   /** `auth.md` and the metadata. Without a `publicUrl`, they take their origin from `requestUrl`. */
   documents(requestUrl = ''): Document[] {
     return call('verifier.documents', [this], { url: requestUrl })
@@ -129,50 +149,63 @@ export class Verifier {
     return call('verifier.publish_documents', [this])
   }
 
-  /** @internal `admitted` is what this verifier has already made of the same request. */
-  async decide(request: HostedRequest, admitted?: Identity): Promise<Identity> {
-    const { body, payload, policy, storedKey } = request
-    const nowMs = (request.now ?? this.#options.clock?.())?.getTime()
+  /** @internal It gives a promise only if it has to wait. `admitted` is what it has already made of the same request. */
+  decide(head: Head, given: Given, admitted?: Identity): Identity | Promise<Identity> {
+    const { body, payload, policy, storedKey } = given
+    const nowMs = (given.now ?? this.#options.clock?.())?.getTime()
     if (Number.isNaN(nowMs)) throw new InvalidInputError('the time is an invalid date')
     if (payload != null && typeof payload !== 'string') throw new TypeError('the payload must be a string')
-    const head = this.#head(request)
-    const bytes = body == null ? undefined : toBytes(body)
-    const rules = policy && handleOf(policy)
-    const stored = storedKey === undefined ? undefined : handleOf(storedKey)
-
-    let decision: Handle | Promise<Handle>
+    const request = {
+      verifier: this.#handle,
+      head: `${given.bodyState ?? ''}\0${head}`,
+      body: body == null ? undefined : toBytes(body),
+      payload: payload ?? undefined,
+      nowMs,
+      policy: policy && handleOf(policy),
+      storedKey: storedKey === undefined ? undefined : handleOf(storedKey),
+      admitted: admitted && identityHandle(admitted),
+    }
+    let verdict: Verdict
     try {
-      decision = verify({
-        verifier: this.#handle,
-        head,
-        body: bytes,
-        payload: payload ?? undefined,
-        nowMs,
-        policy: rules,
-        storedKey: stored,
-        admitted: admitted && identityHandle(admitted),
-      })
-      if ('then' in decision) decision = await decision.finally(passOnLogs)
+      verdict = verify(request)
     } catch (error) {
       rethrow(error)
     }
+    if (typeof verdict === 'number') return this.#repeat(verdict)
+    if ('then' in verdict) return verdict.finally(passOnLogs).then((decision) => this.#conclude(decision), rethrow)
+    return this.#conclude(verdict)
+  }
+
+  /** @internal */
+  needs(head: Head, { body, bodyState }: Given, admitted?: Identity): Needs {
+    return needs({
+      verifier: this.#handle,
+      head: `${bodyState ?? ''}\0${head}`,
+      body: body == null ? undefined : toBytes(body),
+      admitted: admitted && identityHandle(admitted),
+    })
+  }
+
+  #conclude(decision: Handle): Identity {
     const { onDecision } = this.#options
     const report = onDecision && native.report(decision)
     if (report) tell(() => onDecision(JSON.parse(report)))
     const outcome = native.outcome(decision)
     if (outcome.startsWith('{')) throw fromJson(outcome)
-    return makeIdentity(outcome, decision)
+    return makeIdentity(JSON.parse(outcome), decision)
   }
 
-  /** @internal */
-  needs(request: HostedRequest, admitted?: Identity): Needs {
-    const body = request.body == null ? undefined : toBytes(request.body)
-    return needs({
-      verifier: this.#handle,
-      head: this.#head(request),
-      body,
-      admitted: admitted && identityHandle(admitted),
-    })
+  /** The core has made every check. Only the description of its answer is reused. */
+  #repeat(likeness: number): Identity {
+    if (this.#options.onDecision) return this.#conclude(native.lastDecision())
+    let known = this.#described.get(likeness)
+    if (!known) {
+      const decision = native.lastDecision()
+      known = { fields: JSON.parse(native.outcome(decision)), decision }
+      if (this.#described.size >= MAX_DESCRIBED) this.#described.clear()
+      this.#described.set(likeness, known)
+    }
+    return makeIdentity(known.fields, known.decision)
   }
 
   /** @internal */
@@ -180,9 +213,9 @@ export class Verifier {
     return this.#maxBodyBytes
   }
 
-  /** The method, the URL and the headers that some scheme reads, in the one string that the native module takes. */
-  #head({ method, url, urlState, bodyState, documentsAt, headers }: HostedRequest): string {
-    let head = `${field(method)}\0${field(url)}\0${urlState ?? ''}\0${bodyState ?? ''}\0${field(documentsAt ?? '')}`
+  /** @internal */
+  head({ method, url, urlState, documentsAt, headers }: HostedRequest): Head {
+    let head = `${field(method)}\0${field(url)}\0${urlState ?? ''}\0${field(documentsAt ?? '')}`
     if (Symbol.iterator in headers) {
       for (const [name, value] of headers as Iterable<readonly [string, HeaderValue]>) {
         if (this.reads(name)) head += lines(name, value)
@@ -191,6 +224,11 @@ export class Verifier {
       for (const name of Object.keys(headers)) if (this.reads(name)) head += lines(name, headers[name])
     }
     return head
+  }
+
+  /** @internal False rules out a signature in the headers that covers the body, without a call to the core. */
+  maySignBody(headers: Record<string, unknown>): boolean {
+    return this.#bodySigners.some((name) => headers[name] !== undefined)
   }
 
   /** @internal Whether some scheme reads this header. */

@@ -149,3 +149,18 @@ test('a stored key signs a challenge, once', async (t) => {
   assert.equal((await send()).subject, agent.dumbname)
   assert.equal(await outcome(send()), 'replayed')
 })
+
+test('a repeated token is checked each time, and gives an identity of its own', async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  const [ann, bob] = ['ann', 'bob'].map((sub) => ({ authorization: `Bearer ${sandbox.token({ sub, scope: 'read' })}` }))
+  const send = (headers, more) => verifier.verify({ method: 'GET', url: URL, headers, ...more })
+  for (let round = 0; round < 3; round++) {
+    const identity = await send(ann)
+    assert.deepEqual([identity.scopes, identity.claims.sub, (await send(bob)).subject], [['read'], 'ann', 'bob'])
+    identity.scopes.push('admin')
+    identity.claims.sub = 'changed'
+  }
+  assert.equal(await outcome(send(ann, { policy: new Policy({ scopes: ['admin'] }) })), 'missing_scope')
+  assert.equal(await outcome(send(ann, { now: new Date(Date.now() + 86_400_000) })), 'expired')
+  assert.match(verifier.metrics(), /^doorward_admitted_total 6$/m)
+})

@@ -3,18 +3,32 @@
 //! These are plain functions with plain arguments, since Node-API charges about as much for each method, array or field
 //! as for the call itself.
 
+use std::cell::Cell;
+
 use doorward::internal::Workers;
 use doorward::mlauth::StoredKey;
 use doorward::{Attempt, Decision, Identity, Policy, Request, Rewrite, Verifier};
 use doorward_bridge::{Failure, Handle, catch_panic};
-use napi::bindgen_prelude::{Either, External, Object};
+use napi::bindgen_prelude::{Either3, External, Object};
 use napi::{Env, Result};
 use napi_derive::napi;
 use serde_json::json;
 
 use crate::throw;
 
-/// A decision, or the promise of one if there is a wait. `route` is the route's policy.
+thread_local! {
+    /// The decision for which `verify` last gave a number.
+    static LAST: Cell<Option<Decision>> = const { Cell::new(None) };
+}
+
+/// Takes the decision for which `verify` has just given a number.
+#[napi(catch_unwind)]
+pub fn last_decision() -> Option<External<Decision>> {
+    LAST.take().map(External::new)
+}
+
+/// A decision, or the promise of one if there is a wait. For an admission that is likely to repeat, it gives only a
+/// number that all its like share, since a handle costs more than checking a cached token does. `route` is the route's policy.
 #[napi(catch_unwind)]
 #[allow(clippy::too_many_arguments, reason = "see the module's comment")]
 pub fn verify<'env>(
@@ -27,7 +41,7 @@ pub fn verify<'env>(
     route: Option<&External<Handle>>,
     earlier: Option<&External<Decision>>,
     stored_key: Option<&External<Handle>>,
-) -> Result<Either<External<Decision>, Object<'env>>> {
+) -> Result<Either3<f64, External<Decision>, Object<'env>>> {
     let verifier: &Verifier = verifier.get().map_err(throw)?;
     let mut request = payload.into_iter().fold(request(verifier, &head, body, earlier)?, Request::payload);
     if let Some(now_ms) = now_ms {
@@ -41,7 +55,12 @@ pub fn verify<'env>(
     }
 
     let pending = match verifier.attempt(request) {
-        Attempt::Done(decision) => return Ok(Either::A(External::new(decision))),
+        Attempt::Done(decision) => {
+            let Some(likeness) = decision.likeness() else { return Ok(Either3::B(External::new(decision))) };
+            LAST.set(Some(decision));
+            // Addresses are aligned, and the division keeps one within a double's 53 bits.
+            return Ok(Either3::A((likeness / 8) as f64));
+        }
         Attempt::Pending(pending) => pending,
     };
     let (deferred, promise) = env.create_deferred()?;
@@ -51,7 +70,7 @@ pub fn verify<'env>(
     if let Err((pending, deferred)) = queued {
         deferred.resolve(resolver(Ok(pending.shed())));
     }
-    Ok(Either::B(promise))
+    Ok(Either3::C(promise))
 }
 
 /// Bits: 1 if the body is needed, 2 if a header signs it, and 4 if a payload is.
@@ -106,7 +125,7 @@ pub fn claims(decision: &External<Decision>) -> Result<String> {
     Ok(identity(decision)?.claims().to_string())
 }
 
-/// `head` is the method, the URL, what became of the URL and of the body, where the documents are mounted, and then
+/// `head` is what became of the body, the method, the URL, what became of that, where the documents are mounted, and then
 /// each header's name and value. A NUL stands between each two.
 fn request(
     verifier: &Verifier,
@@ -115,6 +134,7 @@ fn request(
     earlier: Option<&External<Decision>>,
 ) -> Result<Request> {
     let mut parts = head.split('\0');
+    let body_state = parts.next();
     let request = Request::new(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     let request = match parts.next() {
         Some("escaped") => request.rewritten(Rewrite::Escaped),
@@ -125,7 +145,7 @@ fn request(
     };
     // One byte past the limit is enough for the core to refuse the body.
     let body = body.map(|body| &body[..body.len().min(verifier.max_body_bytes().saturating_add(1))]);
-    let request = match (parts.next(), body) {
+    let request = match (body_state, body) {
         (Some("unknown"), _) => request.unknown_body(),
         (Some("rebuilt"), Some(body)) => request.rebuilt_body(body),
         (_, Some(body)) => request.body(body),
