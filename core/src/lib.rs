@@ -89,6 +89,11 @@ pub use verifier::{Attempt, Needs, Verifier};
 /// What the language bindings share with the core. Not covered by the stability promise.
 #[doc(hidden)]
 pub mod internal {
+    /// The calls behind the drop-in for Alien's SDK.
+    pub mod alien_sdk {
+        pub use crate::schemes::agent_id::sdk::*;
+    }
+
     pub use crate::crypto::random_hex;
     pub use crate::host::clock::{format_rfc3339, parse_rfc3339};
     pub use crate::host::process::lock;

@@ -60,7 +60,7 @@ impl Verifier {
     }
 
     /// Gives the sender's identity, or throws `Refused`. Each header's name has all of its values.
-    #[uniffi::method(default(body = None, payload = None, now = None, policy = None, stored_key = None))]
+    #[uniffi::method(default(body = None, payload = None, now = None, policy = None))]
     #[expect(clippy::too_many_arguments, reason = "both languages name their arguments")]
     async fn verify(
         &self,
@@ -71,26 +71,25 @@ impl Verifier {
         payload: Option<String>,
         now: Option<SystemTime>,
         policy: Option<Arc<Policy>>,
-        stored_key: Option<Arc<MlauthStoredKey>>,
     ) -> Outcome<Identity> {
-        let request = body.into_iter().fold(Request::new(method, url).headers(header_lines(headers)), Request::body);
-        let request = payload.into_iter().fold(request, Request::payload);
-        let request = now.map(millis).into_iter().fold(request, Request::at);
-        let request = policy.map(|policy| policy.0.clone()).into_iter().fold(request, Request::policy);
-        let request = stored_key.map(|stored| stored.0.clone()).into_iter().fold(request, Request::stored_key);
+        let request = request(method, url, headers, body, payload, policy);
+        self.decide(now.map(millis).into_iter().fold(request, Request::at)).await
+    }
 
-        let decision = match self.0.attempt(request) {
-            Attempt::Done(decision) => decision,
-            Attempt::Pending(pending) => {
-                let (sender, decided) = oneshot::channel();
-                match Workers::of(Some(pending.waits_for())).run(pending, |pending| drop(sender.send(pending.finish())))
-                {
-                    Ok(()) => decided.await.map_err(|_| panicked())?,
-                    Err(pending) => pending.shed(),
-                }
-            }
-        };
-        Ok(Identity(decision.into_result()?))
+    /// Like `verify`, for one MLAuth agent under the key that the service has stored, and without the registry.
+    #[uniffi::method(default(body = None, payload = None, policy = None))]
+    #[expect(clippy::too_many_arguments, reason = "both languages name their arguments")]
+    async fn verify_with_key(
+        &self,
+        stored_key: Arc<MlauthStoredKey>,
+        method: String,
+        url: String,
+        headers: HashMap<String, Vec<String>>,
+        body: Option<Vec<u8>>,
+        payload: Option<String>,
+        policy: Option<Arc<Policy>>,
+    ) -> Outcome<Identity> {
+        self.decide(request(method, url, headers, body, payload, policy).stored_key(stored_key.0.clone())).await
     }
 
     /// Fetches every key set ahead of the first request.
@@ -120,6 +119,23 @@ impl Verifier {
     /// Makes every 401 point to the documents, and gives the paths to serve them at.
     fn publish_documents(&self) -> Vec<String> {
         self.0.publish_documents()
+    }
+}
+
+impl Verifier {
+    async fn decide(&self, request: Request) -> Outcome<Identity> {
+        let decision = match self.0.attempt(request) {
+            Attempt::Done(decision) => decision,
+            Attempt::Pending(pending) => {
+                let (sender, decided) = oneshot::channel();
+                match Workers::of(Some(pending.waits_for())).run(pending, |pending| drop(sender.send(pending.finish())))
+                {
+                    Ok(()) => decided.await.map_err(|_| panicked())?,
+                    Err(pending) => pending.shed(),
+                }
+            }
+        };
+        Ok(Identity(decision.into_result()?))
     }
 }
 
@@ -178,6 +194,19 @@ impl Identity {
     fn response_headers(&self) -> HashMap<String, String> {
         header_map(self.0.response_headers())
     }
+}
+
+fn request(
+    method: String,
+    url: String,
+    headers: HashMap<String, Vec<String>>,
+    body: Option<Vec<u8>>,
+    payload: Option<String>,
+    policy: Option<Arc<Policy>>,
+) -> Request {
+    let request = body.into_iter().fold(Request::new(method, url).headers(header_lines(headers)), Request::body);
+    let request = payload.into_iter().fold(request, Request::payload);
+    policy.map(|policy| policy.0.clone()).into_iter().fold(request, Request::policy)
 }
 
 fn build(config: Config, listener: Option<Arc<dyn DecisionListener>>) -> Outcome<Verifier> {

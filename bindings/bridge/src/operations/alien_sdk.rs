@@ -1,6 +1,7 @@
 //! The calls behind the drop-in for Alien's SDK.
 
-use doorward::agent_id::{SsoConfig, sdk};
+use doorward::agent_id::SsoConfig;
+use doorward::internal::alien_sdk as sdk;
 use doorward::{Error, KeySet, Request};
 
 use super::{Verbs, now_ms};

@@ -3,8 +3,7 @@
 mod binding;
 mod login;
 mod owner;
-#[doc(hidden)]
-pub mod sdk;
+pub(crate) mod sdk;
 mod session;
 mod signer;
 mod sso;

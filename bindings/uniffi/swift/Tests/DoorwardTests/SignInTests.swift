@@ -33,9 +33,9 @@ final class SignInTests: XCTestCase {
     let (agent, challenge) = (try MlauthSigner.generate(), try await verifier.issueChallenge())
     let stored = try MlauthStoredKey(dumbname: agent.dumbname(), key: agent.key().publicKey())
     let send = {
-      try await verifier.verify(
-        method: "POST", url: url, headers: [:], body: Data(agent.body(message: challenge).utf8),
-        policy: Policy(rules: Rules(requireChallenge: true)), storedKey: stored
+      try await verifier.verifyWithKey(
+        storedKey: stored, method: "POST", url: url, headers: [:], body: Data(agent.body(message: challenge).utf8),
+        policy: Policy(rules: Rules(requireChallenge: true))
       ).subject()
     }
     let (first, second) = (try await send(), await failure(of: send))

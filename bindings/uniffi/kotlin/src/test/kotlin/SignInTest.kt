@@ -66,7 +66,7 @@ class SignInTest {
             val codes =
                 List(2) {
                     val body = agent.body(challenge).toByteArray()
-                    runCatching { verifier.verify("POST", URL, emptyMap(), body, policy = policy, storedKey = stored) }
+                    runCatching { verifier.verifyWithKey(stored, "POST", URL, emptyMap(), body, policy = policy) }
                         .exceptionOrNull()
                         .let { (it as DoorwardException.Refused?)?.code }
                 }
