@@ -185,3 +185,17 @@ test('one line serves the documents that 401s point to', async (t) => {
   assert.equal(metadata.resource, origin)
   assert.match(await (await fetch(metadata.resource_documentation)).text(), /X-Moltbook-Identity/)
 })
+
+test('a guard waits for the core where the global Promise is not the one that Node uses, as under Jest', async (t) => {
+  const { sandbox, verifier } = setUp(t)
+  const request = {
+    method: 'GET',
+    url: '/',
+    headers: await sandbox.signer('jwt').headers('GET', 'http://localhost/'),
+  }
+  const Native = Promise
+  globalThis.Promise = class extends Native {}
+  const passing = new Native((next) => requireAgent(verifier)(request, {}, next))
+  globalThis.Promise = Native
+  assert.deepEqual([await passing, request.agent.scheme], [undefined, 'jwt'])
+})
