@@ -1,5 +1,7 @@
 // What the Express middleware adds to a request, over one kept-alive connection and with every scheme on.
+
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { connect } from 'node:net'
 import express from 'express'
 import { requireAgent } from '../../node/dist/express.js'
@@ -7,14 +9,7 @@ import { MlauthRegistry, MlauthSigner, Verifier } from '../../node/dist/index.js
 import { Sandbox } from '../../node/dist/testing.js'
 
 const [WARM_UP, ROUNDS, CALLS] = [15, 41, 200]
-const HEADERS = {
-  host: 'api.example.test',
-  'user-agent': 'agent/1.0',
-  accept: '*/*',
-  'accept-encoding': 'gzip',
-  connection: 'keep-alive',
-  'content-type': 'application/json',
-}
+const HEADERS = JSON.parse(readFileSync(`${import.meta.dirname}/headers.json`))
 const LINES = Object.entries(HEADERS).map(([name, value]) => `${name}: ${value}\r\n`)
 
 /** The client is a bare socket in this process, so that no time goes to waking another. */

@@ -5,6 +5,7 @@ import json
 import statistics
 import tempfile
 import time
+from pathlib import Path
 
 from fastapi import Depends, FastAPI, Request
 from pydantic import BaseModel
@@ -15,14 +16,7 @@ from doorward.fastapi import require_agent
 from doorward.testing import Sandbox
 
 ROUNDS, CALLS, AT_ONCE = 31, 192, 32
-HEADERS = {
-    "host": "api.example.test",
-    "user-agent": "agent/1.0",
-    "accept": "*/*",
-    "accept-encoding": "gzip",
-    "connection": "keep-alive",
-    "content-type": "application/json",
-}
+HEADERS = json.loads(Path(__file__).with_name("headers.json").read_text())
 RAW_HEADERS = [(name.encode(), value.encode()) for name, value in HEADERS.items()]
 
 

@@ -1,6 +1,8 @@
 // The whole public call from Node, beside its peers.
+
 import { execFileSync } from 'node:child_process'
 import { createPublicKey } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
 import nodeRs from '@node-rs/jsonwebtoken'
 import { createVerifier } from 'fast-jwt'
@@ -11,14 +13,7 @@ import * as recipes from './recipes.mjs'
 
 const [ROUNDS, CALLS] = [31, 200]
 const [url, issuer] = ['https://api.example.test/things', 'https://auth.example.test']
-const USUAL_HEADERS = {
-  host: 'api.example.test',
-  'user-agent': 'agent/1.0',
-  accept: '*/*',
-  'accept-encoding': 'gzip',
-  connection: 'keep-alive',
-  'content-type': 'application/json',
-}
+const USUAL_HEADERS = JSON.parse(readFileSync(`${import.meta.dirname}/headers.json`))
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 const many = (make, calls = CALLS) => Array.from({ length: ROUNDS * calls }, make)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import jwt as pyjwt
 import oxyjwt
@@ -18,14 +19,7 @@ from doorward.testing import Sandbox
 
 ROUNDS, CALLS = 31, 200
 URL, ISSUER = "https://api.example.test/things", "https://auth.example.test"
-USUAL_HEADERS = {
-    "host": "api.example.test",
-    "user-agent": "agent/1.0",
-    "accept": "*/*",
-    "accept-encoding": "gzip",
-    "connection": "keep-alive",
-    "content-type": "application/json",
-}
+USUAL_HEADERS = json.loads(Path(__file__).with_name("headers.json").read_text())
 
 
 def race(contenders):
