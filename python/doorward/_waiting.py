@@ -1,10 +1,12 @@
 """Finishing verifications off the event loop.
 
-Those that wait for the store leave in small batches while the loop goes on, and one thread waits for all of a turn's.
+Those that wait for the store leave in small batches while the loop goes on. A thread waits only for a batch that is
+still away when the loop has nothing else of theirs to do.
 """
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Awaitable
 from typing import TYPE_CHECKING
 
@@ -34,55 +36,66 @@ class Waiting:
 
         loop = get_running_loop()
         if loop not in self._turns:
-            self._turns[loop] = _Turn()
-            loop.call_soon(lambda: self._turns.pop(loop).end(pool(*workers)))
-        return self._turns[loop].add(pending, loop.create_future())
+            self._turns[loop] = _Turn(loop, pool(*workers))
+            loop.call_soon(lambda: self._turns.pop(loop).end())
+        return self._turns[loop].add(pending)
 
 
 class _Turn:
     """What one turn of an event loop has for the store."""
 
-    def __init__(self) -> None:
+    def __init__(self, loop: AbstractEventLoop, workers: Pool) -> None:
+        self._loop = loop
+        self._workers = workers
         self._unsent: list[Pending] = []
-        self._batches: list[Batch] = []
         self._sleepers: list[Future[None]] = []
+        self._away: deque[tuple[Batch, list[Future[None]]]] = deque()
 
-    def add(self, pending: Pending, sleeper: Future[None]) -> Future[None]:
+    def add(self, pending: Pending) -> Future[None]:
+        sleeper = self._loop.create_future()
         self._unsent.append(pending)
         self._sleepers.append(sleeper)
         if len(self._unsent) == _BATCH_SIZE:
             self._send()
         return sleeper
 
-    def end(self, workers: Pool) -> None:
+    def end(self) -> None:
         if self._unsent:
             self._send()
-        try:
-            running = workers.submit(self._wait)
-        except RuntimeError:
-            # No thread could be started. Nothing else would ever wake these requests.
-            running = None
-        if running:
-            running.add_done_callback(lambda done: self._wake(_busy() if done.cancelled() else done.exception()))
-        else:
-            self._wake(_busy())
+        self._collect()
 
     def _send(self) -> None:
-        self._batches.append(Batch(self._unsent))
-        self._unsent = []
+        self._away.append((Batch(self._unsent), self._sleepers))
+        self._unsent, self._sleepers = [], []
 
-    def _wait(self) -> None:
-        for batch in self._batches:
-            batch.wait()
+    def _collect(self) -> None:
+        """One batch at a time, since the next has often come back by the time that its requests have run."""
+        batch, _ = self._away[0]
+        try:
+            if batch.poll():
+                self._wake(None)
+            elif waiting := self._workers.submit(batch.wait):
+                waiting.add_done_callback(lambda done: self._wake(_busy() if done.cancelled() else done.exception()))
+            else:
+                self._wake(_busy())
+        except RuntimeError:
+            # No thread could be started.
+            self._wake(_busy())
+        except Exception as error:
+            # Nothing else would ever wake these requests.
+            self._wake(error)
 
     def _wake(self, error: BaseException | None) -> None:
-        for sleeper in self._sleepers:
+        _, sleepers = self._away.popleft()
+        for sleeper in sleepers:
             if sleeper.cancelled():
                 continue
             if error:
                 sleeper.set_exception(error)
             else:
                 sleeper.set_result(None)
+        if self._away:
+            self._loop.call_soon(self._collect)
 
 
 def _busy() -> AuthError:

@@ -117,8 +117,19 @@ impl Batch {
     /// Each member has its result after this.
     fn wait(&self, py: Python<'_>) -> PyResult<()> {
         let decided = py.detach(|| lock(&self.decided).recv());
-        let decisions = decided.map_err(|_| PyTypeError::new_err("the batch has been waited for"))?;
-        for (pending, decision) in self.members.iter().zip(decisions.map_err(|failure| raise(py, failure))?) {
+        self.hand_out(py, decided.map_err(|_| PyTypeError::new_err("the batch has been waited for"))?)
+    }
+
+    /// The same if it would not have to wait, and otherwise false.
+    fn poll(&self, py: Python<'_>) -> PyResult<bool> {
+        let decided = lock(&self.decided).try_recv();
+        decided.map_or(Ok(false), |decided| self.hand_out(py, decided).map(|()| true))
+    }
+}
+
+impl Batch {
+    fn hand_out(&self, py: Python<'_>, decided: Result<Vec<Decision>, Failure>) -> PyResult<()> {
+        for (pending, decision) in self.members.iter().zip(decided.map_err(|failure| raise(py, failure))?) {
             *lock(&pending.get().state) = Some(Attempt::Done(decision));
         }
         Ok(())
