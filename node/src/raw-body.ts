@@ -57,7 +57,9 @@ function rewritten({ headers }: IncomingMessage, parsed: unknown): string | Buff
   // A form's parser may keep files elsewhere.
   if (!/json/i.test(headers['content-type'] ?? 'json')) return undefined
   try {
-    const text = JSON.stringify(parsed, exactly)
+    let text = JSON.stringify(parsed)
+    // A replacer makes this several times slower, and only these two can stand for another number.
+    if (/null|\b0\b/.test(text)) text = JSON.stringify(parsed, exactly)
     // Express 4 sets `{}` for a body that it did not parse. A real one has room only for some white space.
     return text === '{}' && !(Number(headers['content-length']) <= '{ }\r\n'.length) ? undefined : text
   } catch {
