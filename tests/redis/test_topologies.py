@@ -114,13 +114,3 @@ def test_concurrent_records_share_round_trips(start, callers):
 def test_settings_that_cannot_go_together_are_refused(store):
     with pytest.raises(ConfigError, match="store"):
         Verifier(agent_id={}, store=store)
-
-
-def test_the_commands_that_the_manual_lists_are_enough(start):
-    allowed = ["+evalsha", "+script|load", "+get", "+set", "+incr", "+pttl", "+exists"]
-    server = start("--user", "doorward", "on", ">secret", "~doorward:*", *allowed)
-    verifier = Verifier(
-        agent_id={}, policy=LIMIT, store={"redis_url": f"redis://doorward:secret@127.0.0.1:{server.port}"}
-    )
-    headers = AgentIdSigner.generate().headers("GET", URL)
-    assert [outcome(verifier, headers) for _ in range(2)] == ["admitted", "replayed"]

@@ -11,7 +11,8 @@ LIMIT = {"rate_limit": {"requests": 1_000_000, "per_secs": 600}}
 
 
 def ask(server, *command):
-    return run("redis-cli", "-p", server.port, *command).stdout.strip()
+    tls = ["--tls", "--cacert", server.authority] if hasattr(server, "authority") else []
+    return run("redis-cli", *tls, "-p", server.port, *command).stdout.strip()
 
 
 def until(holds, secs=40):
