@@ -3,7 +3,6 @@
 use std::fmt;
 use std::str::FromStr;
 
-use aws_lc_rs::signature::{self as aws, EcdsaSigningAlgorithm, RsaEncoding, VerificationAlgorithm};
 use pkcs8::{AlgorithmIdentifierRef, ObjectIdentifier};
 
 use crate::errors::error::Error;
@@ -99,15 +98,18 @@ impl KeyType {
         }
     }
 
-    /// AWS-LC's name for the curve, and the bytes in one coordinate.
-    pub(super) fn curve(self) -> Option<(&'static EcdsaSigningAlgorithm, usize)> {
+    /// The bytes in one coordinate, for a curve of ECDSA.
+    pub(super) fn width(self) -> Option<usize> {
         match self {
-            Self::Secp256k1 => Some((&aws::ECDSA_P256K1_SHA256_FIXED_SIGNING, 32)),
-            Self::P256 => Some((&aws::ECDSA_P256_SHA256_FIXED_SIGNING, 32)),
-            Self::P384 => Some((&aws::ECDSA_P384_SHA384_FIXED_SIGNING, 48)),
-            Self::P521 => Some((&aws::ECDSA_P521_SHA512_FIXED_SIGNING, 66)),
+            Self::Secp256k1 | Self::P256 => Some(32),
+            Self::P384 => Some(48),
+            Self::P521 => Some(66),
             Self::Ed25519 | Self::Rsa => None,
         }
+    }
+
+    pub(super) fn damaged(self) -> Error {
+        Error::key(format!("the {self} private key is damaged: its parts do not fit together"))
     }
 }
 
@@ -189,34 +191,6 @@ impl Algorithm {
             Self::Es512 => KeyType::P521,
             Self::Es256k => KeyType::Secp256k1,
             Self::EdDsa => KeyType::Ed25519,
-        }
-    }
-
-    pub(super) fn verification(self) -> &'static dyn VerificationAlgorithm {
-        match self {
-            Self::Rs256 => &aws::RSA_PKCS1_2048_8192_SHA256,
-            Self::Rs384 => &aws::RSA_PKCS1_2048_8192_SHA384,
-            Self::Rs512 => &aws::RSA_PKCS1_2048_8192_SHA512,
-            Self::Ps256 => &aws::RSA_PSS_2048_8192_SHA256,
-            Self::Ps384 => &aws::RSA_PSS_2048_8192_SHA384,
-            Self::Ps512 => &aws::RSA_PSS_2048_8192_SHA512,
-            Self::Es256 => &aws::ECDSA_P256_SHA256_FIXED,
-            Self::Es384 => &aws::ECDSA_P384_SHA384_FIXED,
-            Self::Es512 => &aws::ECDSA_P521_SHA512_FIXED,
-            Self::Es256k => &aws::ECDSA_P256K1_SHA256_FIXED,
-            Self::EdDsa => &aws::ED25519,
-        }
-    }
-
-    pub(super) fn rsa_padding(self) -> Option<&'static dyn RsaEncoding> {
-        match self {
-            Self::Rs256 => Some(&aws::RSA_PKCS1_SHA256),
-            Self::Rs384 => Some(&aws::RSA_PKCS1_SHA384),
-            Self::Rs512 => Some(&aws::RSA_PKCS1_SHA512),
-            Self::Ps256 => Some(&aws::RSA_PSS_SHA256),
-            Self::Ps384 => Some(&aws::RSA_PSS_SHA384),
-            Self::Ps512 => Some(&aws::RSA_PSS_SHA512),
-            _ => None,
         }
     }
 }

@@ -15,8 +15,8 @@ const RSA_MEMBERS: [&str; 8] = ["n", "e", "d", "p", "q", "dp", "dq", "qi"];
 /// The key's type, and the bytes that an SPKI would wrap.
 pub(super) fn read_public(jwk: &Object) -> Result<(KeyType, Vec<u8>), Error> {
     let key_type = read_type(jwk)?;
-    let raw = match key_type.curve() {
-        Some((_, width)) => [&[4][..], &fixed_width(jwk, "x", width)?, &fixed_width(jwk, "y", width)?].concat(),
+    let raw = match key_type.width() {
+        Some(width) => [&[4][..], &fixed_width(jwk, "x", width)?, &fixed_width(jwk, "y", width)?].concat(),
         None if key_type == KeyType::Rsa => integer_sequence(&[member(jwk, "n")?, member(jwk, "e")?])?.to_vec(),
         None => member(jwk, "x")?.to_vec(),
     };
@@ -25,8 +25,8 @@ pub(super) fn read_public(jwk: &Object) -> Result<(KeyType, Vec<u8>), Error> {
 
 /// The secret: a scalar, a seed, or PKCS#1.
 pub(super) fn read_secret(jwk: &Object, key_type: KeyType) -> Result<Zeroizing<Vec<u8>>, Error> {
-    match key_type.curve() {
-        Some((_, width)) => fixed_width(jwk, "d", width),
+    match key_type.width() {
+        Some(width) => fixed_width(jwk, "d", width),
         None if key_type == KeyType::Rsa => {
             let version = std::iter::once(Ok(Zeroizing::new(vec![0])));
             let integers: Result<Vec<_>, _> = version.chain(RSA_MEMBERS.map(|name| member(jwk, name))).collect();
@@ -45,7 +45,7 @@ pub(super) fn write_public(key_type: KeyType, raw: &[u8]) -> Object {
         return jwk;
     }
     set("crv", key_type.to_string());
-    if let Some((_, width)) = key_type.curve() {
+    if let Some(width) = key_type.width() {
         set("kty", "EC".to_owned());
         set("x", base64url(&raw[1..=width]));
         set("y", base64url(&raw[1 + width..]));
@@ -69,7 +69,7 @@ fn read_type(jwk: &Object) -> Result<KeyType, Error> {
         Some(family @ ("EC" | "OKP")) => {
             let key_type: KeyType =
                 json::text(jwk, "crv").ok_or_else(|| Error::key("the JWK has no `crv`"))?.parse()?;
-            let fits = if family == "EC" { key_type.curve().is_some() } else { key_type == KeyType::Ed25519 };
+            let fits = if family == "EC" { key_type.width().is_some() } else { key_type == KeyType::Ed25519 };
             if fits { Ok(key_type) } else { Err(Error::key("the JWK's `crv` does not go with its `kty`")) }
         }
         Some("oct") => Err(Error::key("the JWK is a shared secret, and only asymmetric keys are supported")),

@@ -1,6 +1,9 @@
-//! Keys and signatures. libsecp256k1 does the arithmetic for secp256k1, and AWS-LC for all else.
+//! Keys and signatures. The arithmetic is the `backend`'s, and the formats and the rules for keys are shared.
 
 pub(crate) mod algorithm;
+#[path = "server/mod.rs"]
+mod backend;
+pub(crate) mod ecdsa_der;
 mod jwk;
 pub(crate) mod key_file;
 pub(crate) mod private_key;

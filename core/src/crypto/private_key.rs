@@ -4,21 +4,17 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use aws_lc_rs::encoding::{AsBigEndian, AsDer, Pkcs8V1Der};
-use aws_lc_rs::rand::SystemRandom;
-use aws_lc_rs::rsa::{self, KeySize};
-use aws_lc_rs::signature::{EcdsaKeyPair, Ed25519KeyPair, KeyPair};
 use pkcs8::PrivateKeyInfoRef;
 use pkcs8::der::asn1::OctetStringRef;
 use pkcs8::der::{Decode, Encode};
-use secp256k1::{Message, SecretKey, ecdsa};
 use serde_json::Value;
 use zeroize::Zeroizing;
 
 use super::algorithm::{Algorithm, KeyType};
+use super::backend::signing::Signing;
 use super::key_file::{self, KeyFile, Structure};
 use super::public_key::{PublicKey, refuse_odd_size};
-use super::{jwk, random, sha256};
+use super::{jwk, sha256};
 use crate::errors::error::Error;
 use crate::host::files;
 use crate::text::json::Object;
@@ -32,24 +28,13 @@ struct Pair {
     /// A scalar, a seed, or PKCS#1.
     secret: Zeroizing<Vec<u8>>,
     pkcs8: Zeroizing<Vec<u8>>,
-    engine: Engine,
-}
-
-enum Engine {
-    Ecdsa(EcdsaKeyPair),
-    Ed25519(Ed25519KeyPair),
-    Rsa(rsa::KeyPair),
+    engine: Signing,
 }
 
 impl PrivateKey {
     /// Makes a new key.
     pub fn generate(key_type: KeyType) -> Result<Self, Error> {
-        let engine = match key_type.curve() {
-            Some((curve, _)) => EcdsaKeyPair::generate(curve).map(Engine::Ecdsa),
-            None if key_type == KeyType::Rsa => rsa::KeyPair::generate(KeySize::Rsa2048).map(Engine::Rsa),
-            None => Ed25519KeyPair::generate().map(Engine::Ed25519),
-        };
-        Self::assemble(key_type, engine.map_err(Error::internal)?)
+        Self::assemble(key_type, Signing::generate(key_type)?)
     }
 
     /// Reads PKCS#8, SEC1 or PKCS#1 as PEM or DER, or a JWK, in any encoding that a file or an environment variable
@@ -105,31 +90,16 @@ impl PrivateKey {
     /// Signs a message.
     pub fn sign(&self, algorithm: Algorithm, message: &[u8]) -> Result<Vec<u8>, Error> {
         self.key_type().require(algorithm.key_type(), algorithm.as_str())?;
-        let signature = match (&self.0.engine, algorithm.rsa_padding()) {
-            _ if algorithm == Algorithm::Es256k => {
-                return Ok(self.sign_digest(sha256(message))?.serialize_compact().to_vec());
-            }
-            (Engine::Ecdsa(pair), _) => {
-                pair.sign(&SystemRandom::new(), message).map(|signature| signature.as_ref().to_vec())
-            }
-            (Engine::Ed25519(pair), _) => pair.try_sign(message).map(|signature| signature.as_ref().to_vec()),
-            (Engine::Rsa(pair), Some(padding)) => {
-                let mut signature = vec![0; pair.public_modulus_len()];
-                pair.sign(padding, &SystemRandom::new(), message, &mut signature).map(|()| signature)
-            }
-            (Engine::Rsa(_), None) => Err(aws_lc_rs::error::Unspecified),
-        };
-        signature.map_err(Error::internal)
+        match algorithm {
+            Algorithm::Es256k => self.sign_digest(sha256(message)),
+            _ => self.0.engine.sign(algorithm, message),
+        }
     }
 
-    /// ECDSA on secp256k1 with low S. Randomised, so that signing a message again is not taken for a replay.
-    pub(crate) fn sign_digest(&self, digest: [u8; 32]) -> Result<ecdsa::Signature, Error> {
+    /// ECDSA on secp256k1, at fixed width and with low S. Randomised, so that signing a message again is no replay.
+    pub(crate) fn sign_digest(&self, digest: [u8; 32]) -> Result<Vec<u8>, Error> {
         self.key_type().require(KeyType::Secp256k1, "this signature")?;
-        let scalar = Zeroizing::new(<[u8; 32]>::try_from(&self.0.secret[..]).map_err(Error::internal)?);
-        let mut key = SecretKey::from_secret_bytes(*scalar).map_err(Error::internal)?;
-        let signature = ecdsa::sign_with_noncedata(Message::from_digest(digest), &key, &random()?);
-        key.non_secure_erase();
-        Ok(signature)
+        self.0.engine.sign_digest(digest)
     }
 
     fn from_pkcs8(der: &[u8]) -> Result<Self, Error> {
@@ -142,49 +112,23 @@ impl PrivateKey {
 
     /// Takes PKCS#1 for RSA, PKCS#8 for Ed25519, and PKCS#8 or SEC1 for the other curves.
     fn from_der(key_type: KeyType, der: &[u8]) -> Result<Self, Error> {
-        let engine = match key_type.curve() {
-            Some((curve, _)) => EcdsaKeyPair::from_private_key_der(curve, der).map(Engine::Ecdsa),
-            None if key_type == KeyType::Rsa => {
-                refuse_odd_size(der)?;
-                rsa::KeyPair::from_der(der).map(Engine::Rsa)
-            }
-            None => Ed25519KeyPair::from_pkcs8_maybe_unchecked(der).map(Engine::Ed25519),
-        };
-        Self::assemble(key_type, engine.map_err(|_| inconsistent(key_type))?)
+        if key_type == KeyType::Rsa {
+            refuse_odd_size(der)?;
+        }
+        Self::assemble(key_type, Signing::from_der(key_type, der)?)
     }
 
     fn from_jwk(members: &Object) -> Result<Self, Error> {
         let (key_type, public) = jwk::read_public(members)?;
         let secret = jwk::read_secret(members, key_type)?;
-        let engine = match key_type.curve() {
-            Some((curve, _)) => {
-                EcdsaKeyPair::from_private_key_and_public_key(curve, &secret, &public).map(Engine::Ecdsa)
-            }
-            None if key_type == KeyType::Rsa => return Self::from_der(key_type, &secret),
-            None => Ed25519KeyPair::from_seed_and_public_key(&secret, &public).map(Engine::Ed25519),
-        };
-        Self::assemble(key_type, engine.map_err(|_| inconsistent(key_type))?)
+        let key = Self::from_pkcs8(&write_pkcs8(key_type, &public, &secret).map_err(Error::internal)?)?;
+        if key.0.public.raw() == public { Ok(key) } else { Err(key_type.damaged()) }
     }
 
-    fn assemble(key_type: KeyType, engine: Engine) -> Result<Self, Error> {
-        let (public, secret) = match &engine {
-            Engine::Ecdsa(pair) => {
-                let scalar = pair.private_key().as_be_bytes().map_err(Error::internal)?;
-                (pair.public_key().as_ref(), scalar.as_ref().to_vec())
-            }
-            Engine::Ed25519(pair) => {
-                let seed = pair.seed().and_then(|seed| seed.as_be_bytes()).map_err(Error::internal)?;
-                (pair.public_key().as_ref(), seed.as_ref().to_vec())
-            }
-            Engine::Rsa(pair) => {
-                let der: Pkcs8V1Der<'_> = pair.as_der().map_err(Error::internal)?;
-                let info = PrivateKeyInfoRef::from_der(der.as_ref()).map_err(Error::internal)?;
-                (pair.public_key().as_ref(), info.private_key.as_bytes().to_vec())
-            }
-        };
-        let secret = Zeroizing::new(secret);
-        let public = PublicKey::from_raw(key_type, public)?;
-        let pkcs8 = write_pkcs8(&public, &secret).map_err(Error::internal)?;
+    fn assemble(key_type: KeyType, engine: Signing) -> Result<Self, Error> {
+        let (public, secret) = engine.parts()?;
+        let public = PublicKey::from_raw(key_type, &public)?;
+        let pkcs8 = write_pkcs8(key_type, public.raw(), &secret).map_err(Error::internal)?;
         Ok(Self(Arc::new(Pair { public, secret, pkcs8, engine })))
     }
 }
@@ -196,19 +140,15 @@ impl fmt::Debug for PrivateKey {
 }
 
 /// Uses OpenSSL's layout, so that a key from OpenSSL is saved byte for byte as it was read.
-fn write_pkcs8(public: &PublicKey, secret: &[u8]) -> pkcs8::der::Result<Zeroizing<Vec<u8>>> {
-    let inner = Zeroizing::new(match public.key_type() {
+fn write_pkcs8(key_type: KeyType, public: &[u8], secret: &[u8]) -> pkcs8::der::Result<Zeroizing<Vec<u8>>> {
+    let inner = Zeroizing::new(match key_type {
         KeyType::Rsa => secret.to_vec(),
         KeyType::Ed25519 => OctetStringRef::new(secret)?.to_der()?,
-        _ => sec1::EcPrivateKey { private_key: secret, parameters: None, public_key: Some(public.raw()) }.to_der()?,
+        _ => sec1::EcPrivateKey { private_key: secret, parameters: None, public_key: Some(public) }.to_der()?,
     });
-    PrivateKeyInfoRef::new(public.key_type().identifier(), OctetStringRef::new(&inner)?).to_der().map(Zeroizing::new)
+    PrivateKeyInfoRef::new(key_type.identifier(), OctetStringRef::new(&inner)?).to_der().map(Zeroizing::new)
 }
 
 fn public_in_place_of_private() -> Error {
     Error::key("this is a public key, and signing needs the private one")
-}
-
-fn inconsistent(key_type: KeyType) -> Error {
-    Error::key(format!("the {key_type} private key is damaged: its parts do not fit together"))
 }

@@ -4,16 +4,14 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use aws_lc_rs::encoding::AsDer;
-use aws_lc_rs::signature::ParsedPublicKey;
 use curve25519_dalek::edwards::CompressedEdwardsY;
 use pkcs8::SubjectPublicKeyInfoRef;
 use pkcs8::der::asn1::{BitStringRef, UintRef};
 use pkcs8::der::{Decode, Encode};
-use secp256k1::{Message, ecdsa};
 use serde_json::Value;
 
 use super::algorithm::{Algorithm, KeyType};
+use super::backend::verifying::Verifying;
 use super::key_file::{self, KeyFile, Structure};
 use super::private_key::PrivateKey;
 use super::{jwk, sha256};
@@ -32,12 +30,7 @@ struct Parsed {
     /// What an SPKI wraps: an uncompressed point, 32 bytes of Ed25519, or PKCS#1.
     raw: Vec<u8>,
     spki: Vec<u8>,
-    engine: Engine,
-}
-
-enum Engine {
-    Secp256k1(secp256k1::PublicKey),
-    AwsLc(Vec<(Algorithm, ParsedPublicKey)>),
+    engine: Verifying,
 }
 
 impl PublicKey {
@@ -93,25 +86,14 @@ impl PublicKey {
 
     /// Checks a signature. It fails as well when the algorithm is not for this type of key.
     pub fn verify(&self, algorithm: Algorithm, message: &[u8], signature: &[u8]) -> Result<(), AuthError> {
-        let holds = match &self.0.engine {
-            Engine::Secp256k1(_) => {
-                algorithm == Algorithm::Es256k
-                    && ecdsa::Signature::from_compact(signature)
-                        .is_ok_and(|parsed| self.verifies_digest(sha256(message), parsed))
-            }
-            Engine::AwsLc(keys) => {
-                keys.iter().any(|(known, key)| *known == algorithm && key.verify_sig(message, signature).is_ok())
-            }
-        };
+        let holds = algorithm.key_type() == self.key_type() && self.0.engine.verifies(algorithm, message, signature);
         if holds { Ok(()) } else { Err(AuthError::new(AuthCode::BadSignature, "the signature does not match")) }
     }
 
-    /// ECDSA on secp256k1 with either S: OpenSSL makes both, and libsecp256k1 takes only the low one.
+    /// ECDSA on secp256k1, at fixed width and with either S.
     #[must_use]
-    pub(crate) fn verifies_digest(&self, digest: [u8; 32], mut signature: ecdsa::Signature) -> bool {
-        let Engine::Secp256k1(key) = &self.0.engine else { return false };
-        signature.normalize_s();
-        ecdsa::verify(&signature, Message::from_digest(digest), key).is_ok()
+    pub(crate) fn verifies_digest(&self, digest: [u8; 32], signature: &[u8]) -> bool {
+        self.key_type() == KeyType::Secp256k1 && self.0.engine.verifies_digest(digest, signature)
     }
 
     pub(crate) fn from_jwk(jwk: &Object) -> Result<Self, Error> {
@@ -137,32 +119,16 @@ impl PublicKey {
             KeyType::Rsa => refuse_odd_size(raw)?,
             _ => {}
         }
-        if key_type == KeyType::Secp256k1 {
-            let key = secp256k1::PublicKey::from_slice(raw).map_err(|_| invalid())?;
-            return Self::assemble(key_type, key.serialize_uncompressed().to_vec(), Engine::Secp256k1(key));
-        }
-        let algorithms = Algorithm::ALL.into_iter().filter(|algorithm| algorithm.key_type() == key_type);
-        let keys = algorithms
-            .map(|algorithm| {
-                Ok((algorithm, ParsedPublicKey::new(algorithm.verification(), raw).map_err(|_| invalid())?))
-            })
-            .collect::<Result<Vec<_>, Error>>()?;
-        // Written back by AWS-LC, so that one key has one form however its point was compressed.
-        let der = keys.first().and_then(|(_, key)| key.as_der().ok()).ok_or_else(invalid)?;
-        let spki = SubjectPublicKeyInfoRef::from_der(der.as_ref()).map_err(|_| invalid())?;
-        Self::assemble(key_type, spki.subject_public_key.raw_bytes().to_vec(), Engine::AwsLc(keys))
+        let (engine, raw) = Verifying::parse(key_type, raw).ok_or_else(invalid)?;
+        let subject_public_key = BitStringRef::from_bytes(&raw).map_err(Error::internal)?;
+        let spki = SubjectPublicKeyInfoRef { algorithm: key_type.identifier(), subject_public_key };
+        let spki = spki.to_der().map_err(Error::internal)?;
+        Ok(Self(Arc::new(Parsed { key_type, raw, spki, engine })))
     }
 
     fn from_spki(der: &[u8]) -> Result<Self, Error> {
         let spki = SubjectPublicKeyInfoRef::from_der(der).map_err(Error::internal)?;
         Self::from_raw(KeyType::from_identifier(&spki.algorithm)?, spki.subject_public_key.raw_bytes())
-    }
-
-    fn assemble(key_type: KeyType, raw: Vec<u8>, engine: Engine) -> Result<Self, Error> {
-        let subject_public_key = BitStringRef::from_bytes(&raw).map_err(Error::internal)?;
-        let spki = SubjectPublicKeyInfoRef { algorithm: key_type.identifier(), subject_public_key };
-        let spki = spki.to_der().map_err(Error::internal)?;
-        Ok(Self(Arc::new(Parsed { key_type, raw, spki, engine })))
     }
 }
 
@@ -184,7 +150,7 @@ fn private_in_place_of_public() -> Error {
     Error::key("this is a private key where a public one belongs; keep it secret and give its public half")
 }
 
-/// Anyone can sign for a point of small order, and AWS-LC does not refuse one.
+/// Anyone can sign for a point of small order, and neither back end refuses one.
 fn refuse_weak_ed25519(raw: &[u8]) -> Result<(), Error> {
     match CompressedEdwardsY::from_slice(raw).ok().and_then(|point| point.decompress()) {
         Some(point) if point.is_small_order() => {

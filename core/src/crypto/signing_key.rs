@@ -1,9 +1,7 @@
 //! Keys that can sign, whether or not Doorward holds them.
 
-use pkcs8::der::Decode;
-use pkcs8::der::asn1::UintRef;
-
 use super::algorithm::Algorithm;
+use super::ecdsa_der;
 use super::private_key::PrivateKey;
 use super::public_key::PublicKey;
 use crate::errors::error::Error;
@@ -38,8 +36,7 @@ impl<F: Fn(&[u8]) -> Result<Vec<u8>, Error> + Send + Sync> DeviceKey<F> {
     /// `sign_der` gets the whole message and hashes it: with SHA-256 for a P-256 key.
     pub fn new(public_key: PublicKey, sign_der: F) -> Result<Self, Error> {
         let key_type = public_key.key_type();
-        let (_, width) =
-            key_type.curve().ok_or_else(|| Error::key(format!("a device key is ECDSA, not {key_type}")))?;
+        let width = key_type.width().ok_or_else(|| Error::key(format!("a device key is ECDSA, not {key_type}")))?;
         Ok(Self { public_key, width, sign_der })
     }
 }
@@ -52,17 +49,11 @@ impl<F: Fn(&[u8]) -> Result<Vec<u8>, Error> + Send + Sync> SigningKey for Device
     fn sign(&self, algorithm: Algorithm, message: &[u8]) -> Result<Vec<u8>, Error> {
         let der = (self.sign_der)(message)?;
         let signature =
-            fixed_width(&der, self.width).ok_or_else(|| Error::key("the device's signature is not ECDSA DER"))?;
+            ecdsa_der::read(&der, self.width).ok_or_else(|| Error::key("the device's signature is not ECDSA DER"))?;
         // The signature is checked, so that a wrong key or hash is an error here and not a puzzling 401 from a service.
         let mismatch =
             |_| Error::key("the device's signature does not fit its public key; it must hash the message once");
         self.public_key.verify(algorithm, message, &signature).map_err(mismatch)?;
         Ok(signature)
     }
-}
-
-fn fixed_width(der: &[u8], width: usize) -> Option<Vec<u8>> {
-    let [r, s] = <[UintRef<'_>; 2]>::try_from(Vec::from_der(der).ok()?).ok()?;
-    let padded = |digits: &[u8]| Some([&vec![0; width.checked_sub(digits.len())?], digits].concat());
-    Some([padded(r.as_bytes())?, padded(s.as_bytes())?].concat())
 }

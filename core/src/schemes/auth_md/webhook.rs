@@ -1,7 +1,8 @@
 //! NoForm's webhook signature.
 
-use aws_lc_rs::hmac;
+use hmac::{Hmac, KeyInit, Mac};
 use serde_json::Value;
+use sha2::Sha256;
 
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::secret::Secret;
@@ -20,7 +21,8 @@ pub fn verify_webhook(secret: &Secret, body: &[u8], signature: Option<&str>) -> 
     let missing = || AuthError::new(AuthCode::MissingCredentials, format!("the {WEBHOOK_HEADER} header is missing"));
     let tag = signature.ok_or_else(missing)?.trim().strip_prefix("sha256=").and_then(|digits| hex::decode(digits).ok());
     let tag = tag.ok_or_else(|| AuthError::malformed(format!("{WEBHOOK_HEADER} must read sha256=<hex>")))?;
-    hmac::verify(&key(secret), body, &tag)
+    mac(secret, body)
+        .verify_slice(&tag)
         .map_err(|_| AuthError::new(AuthCode::BadSignature, "the signature does not match the body"))?;
     // The payload's form is unconfirmed, so what is not JSON is handed over as text.
     Ok(json::parse(json::unmarked(body)).unwrap_or_else(|_| String::from_utf8_lossy(body).into()))
@@ -28,9 +30,10 @@ pub fn verify_webhook(secret: &Secret, body: &[u8], signature: Option<&str>) -> 
 
 /// The header's value for a body, for testing a handler.
 pub fn sign_webhook(secret: &Secret, body: &[u8]) -> String {
-    format!("sha256={}", hex::encode(hmac::sign(&key(secret), body)))
+    format!("sha256={}", hex::encode(mac(secret, body).finalize().into_bytes()))
 }
 
-fn key(secret: &Secret) -> hmac::Key {
-    hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes())
+#[expect(clippy::expect_used, reason = "the trait allows a failure that HMAC does not have")]
+fn mac(secret: &Secret, body: &[u8]) -> Hmac<Sha256> {
+    Hmac::new_from_slice(secret.expose().as_bytes()).expect("HMAC takes a key of any length").chain_update(body)
 }

@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use secp256k1::ecdsa::Signature;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::names;
+use crate::crypto::ecdsa_der;
 use crate::crypto::public_key::PublicKey;
 use crate::errors::auth_error::{AuthCode, AuthError};
 use crate::host::clock::{check_age, parse_rfc3339};
@@ -16,6 +16,7 @@ use crate::text::json;
 
 pub(super) const HEADERS: [&str; 3] = ["X-Mlauth-Dumbname", "X-Mlauth-Timestamp", "X-Mlauth-Signature"];
 pub(super) const WINDOW_MS: i64 = 300_000;
+pub(super) const SCALAR_BYTES: usize = 32;
 
 /// A signature with the name and the time that it covers.
 #[derive(Clone, Deserialize, Serialize)]
@@ -33,7 +34,7 @@ pub struct Credential {
 pub(super) struct Signed {
     pub(super) made_ms: i64,
     pub(super) digest: [u8; 32],
-    pub(super) signature: Signature,
+    pub(super) signature: [u8; 64],
 }
 
 impl Credential {
@@ -83,9 +84,10 @@ impl Credential {
         check_age("the timestamp", made_ms, WINDOW_MS, WINDOW_MS, now_ms)?;
         let der = decode_any_base64(&self.signature).filter(|der| !der.is_empty());
         let der = der.ok_or_else(|| AuthError::malformed("the signature must be base64"))?;
-        let signature = Signature::from_der(&der).map_err(|_| {
-            AuthError::new(AuthCode::BadSignature, "the signature is not ECDSA in DER, as OpenSSL writes it")
-        })?;
+        let signature =
+            ecdsa_der::read(&der, SCALAR_BYTES).and_then(|fixed| fixed.try_into().ok()).ok_or_else(|| {
+                AuthError::new(AuthCode::BadSignature, "the signature is not ECDSA in DER, as OpenSSL writes it")
+            })?;
         Ok(Signed { made_ms, digest: digest(&self.dumbname, &self.timestamp, payload), signature })
     }
 }
@@ -98,7 +100,7 @@ impl fmt::Debug for Credential {
 
 impl Signed {
     pub(super) fn check(&self, key: &PublicKey) -> Result<(), AuthError> {
-        if key.verifies_digest(self.digest, self.signature) { Ok(()) } else { Err(bad_signature()) }
+        if key.verifies_digest(self.digest, &self.signature) { Ok(()) } else { Err(bad_signature()) }
     }
 }
 

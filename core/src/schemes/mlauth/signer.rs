@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 use super::credential::{Credential, TIMESTAMP_FORM, digest};
 use super::names;
 use crate::crypto::algorithm::KeyType;
+use crate::crypto::ecdsa_der;
 use crate::crypto::private_key::PrivateKey;
 use crate::crypto::sha256;
 use crate::errors::error::Error;
@@ -110,7 +111,7 @@ impl Signer {
     }
 
     fn sign_digest(&self, digest: [u8; 32]) -> Result<String, Error> {
-        Ok(STANDARD.encode(self.key.sign_digest(digest)?.serialize_der()))
+        Ok(STANDARD.encode(ecdsa_der::write(&self.key.sign_digest(digest)?)?))
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::claim::{self, Claim};
-use super::credential::{HEADERS, WINDOW_MS, bad_signature};
+use super::credential::{HEADERS, SCALAR_BYTES, WINDOW_MS, bad_signature};
 use super::registry::{agent_call, verify_call};
 use super::replies::Profile;
 use super::{Config, NAME, REGISTRY};
@@ -157,7 +157,7 @@ impl Scheme for Mlauth {
 
         // The record is keyed on r. Anyone can turn a signature's S into a second valid one, but only the agent can
         // make a new r.
-        let r = &signed.signature.serialize_compact()[..32];
+        let r = &signed.signature[..SCALAR_BYTES];
         let single_use = self.config.single_use.then(|| SingleUse {
             key: store::key(&[NAME.as_bytes(), credential.dumbname.as_bytes(), &signed.digest, r]),
             expires_ms: signed.made_ms + WINDOW_MS,
