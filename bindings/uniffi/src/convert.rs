@@ -1,5 +1,6 @@
 //! Records, secrets and waits, as they cross.
 
+use std::any::Any;
 use std::collections::HashMap;
 
 use doorward::internal::{Spelling, Workers, from_value};
@@ -9,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
-use crate::error::Outcome;
+use crate::error::{DoorwardError, Outcome};
 
 /// A key or a token, which printing does not show.
 #[derive(Deserialize, uniffi::Object)]
@@ -55,8 +56,12 @@ impl<'de> Deserialize<'de> for Json {
 }
 
 pub(crate) fn record<T: DeserializeOwned>(result: impl Serialize) -> Outcome<T> {
-    Ok(serde_json::from_value(json!(result))
-        .map_err(|_| Error::new(ErrorKind::Internal, "a result does not fit its record"))?)
+    let record = serde_json::to_value(result).and_then(serde_json::from_value);
+    record.map_err(|_| misfit())
+}
+
+fn misfit() -> DoorwardError {
+    Error::new(ErrorKind::Internal, "a result does not fit its record").into()
 }
 
 pub(crate) fn settings<T: DeserializeOwned>(given: impl Serialize) -> Outcome<T> {
@@ -86,10 +91,18 @@ pub(crate) fn header_map(headers: &[(&str, String)]) -> HashMap<String, String> 
 pub(crate) async fn on_worker<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Outcome<T> {
+    let result = on_worker_erased(Box::new(|| Ok(Box::new(work()?)))).await?;
+    Ok(*result.downcast().map_err(|_| panicked())?)
+}
+
+type Erased = Result<Box<dyn Any + Send>, Error>;
+
+/// Not generic, since some sixty calls would each get a copy of the channel's code.
+async fn on_worker_erased(work: Box<dyn FnOnce() -> Erased + Send>) -> Erased {
     let (sender, result) = oneshot::channel();
     let queued = Workers::of(None).run(sender, |sender| drop(sender.send(work())));
     queued.map_err(|_| Error::new(ErrorKind::Unavailable, "too many calls are waiting"))?;
-    Ok(result.await.map_err(|_| panicked())??)
+    result.await.map_err(|_| panicked())?
 }
 
 pub(crate) fn panicked() -> Error {

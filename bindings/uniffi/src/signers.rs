@@ -48,7 +48,7 @@ pub(crate) trait ResponseObserver: Send + Sync {
 }
 
 fn observe(
-    signer: &impl doorward::RequestSigner,
+    signer: &dyn doorward::RequestSigner,
     url: String,
     sent: HashMap<String, String>,
     status: i32,
@@ -60,7 +60,7 @@ fn observe(
 }
 
 async fn headers(
-    signer: impl doorward::RequestSigner + 'static,
+    signer: Box<dyn doorward::RequestSigner>,
     method: String,
     url: String,
     body: Option<Vec<u8>>,
@@ -74,7 +74,7 @@ macro_rules! signers {
         #[async_trait::async_trait]
         impl Signer for $name {
             async fn headers(&self, method: String, url: String, body: Option<Vec<u8>>) -> Result<HashMap<String, String>, DoorwardError> {
-                headers(self.0.clone(), method, url, body).await
+                headers(Box::new(self.0.clone()), method, url, body).await
             }
         }
 

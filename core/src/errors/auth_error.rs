@@ -9,7 +9,11 @@ use super::error::Error;
 
 /// A refused request. The message tells the agent how to mend it, and holds no secret.
 #[derive(Clone, Debug)]
-pub struct AuthError {
+pub struct AuthError(Box<Refusal>);
+
+/// Boxed for the same reason as an [`Error`].
+#[derive(Clone, Debug)]
+struct Refusal {
     status: u16,
     code: AuthCode,
     message: String,
@@ -24,7 +28,7 @@ pub struct AuthError {
 impl AuthError {
     /// A refusal with the code's usual status.
     pub fn new(code: AuthCode, message: impl Into<String>) -> Self {
-        Self {
+        Self(Box::new(Refusal {
             status: code.status(),
             code,
             message: message.into(),
@@ -32,7 +36,7 @@ impl AuthError {
             upstream_code: None,
             is_named: false,
             member: "",
-        }
+        }))
     }
 
     /// A 503 that asks the agent to come back.
@@ -42,41 +46,41 @@ impl AuthError {
 
     /// The HTTP status to answer with.
     pub fn status(&self) -> u16 {
-        self.status
+        self.0.status
     }
 
     /// The reason, for a program.
     pub fn code(&self) -> AuthCode {
-        self.code
+        self.0.code
     }
 
     /// The reason, for the agent.
     pub fn message(&self) -> &str {
-        &self.message
+        &self.0.message
     }
 
     /// The response headers to send, such as `WWW-Authenticate` and `Retry-After`.
     pub fn headers(&self) -> &[(&'static str, String)] {
-        &self.headers
+        &self.0.headers
     }
 
     /// The value of one of [`headers`](Self::headers).
     pub fn header(&self, name: &str) -> Option<&str> {
-        let found = self.headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        let found = self.0.headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
         found.map(|(_, value)| value.as_str())
     }
 
     /// The JSON to answer with.
     pub fn body(&self) -> Value {
-        if self.is_named {
-            return json!({ "error": self.upstream_code, "error_description": self.message, "code": self.code });
+        if self.0.is_named {
+            return json!({ "error": self.0.upstream_code, "error_description": self.0.message, "code": self.0.code });
         }
-        json!({ "error": self.message, "code": self.code })
+        json!({ "error": self.0.message, "code": self.0.code })
     }
 
     /// The vendor's own code when a hosted service decided, or the protocol's own where it has one.
     pub fn upstream_code(&self) -> Option<&str> {
-        self.upstream_code.as_deref()
+        self.0.upstream_code.as_deref()
     }
 
     pub(crate) fn malformed(message: impl Into<String>) -> Self {
@@ -101,42 +105,49 @@ impl AuthError {
         Self::new(AuthCode::Misconfigured, format!("{dependency} refused this service's own key; tell its operator"))
     }
 
-    pub(crate) fn with_status(self, status: u16) -> Self {
-        Self { status, ..self }
+    pub(crate) fn with_status(mut self, status: u16) -> Self {
+        self.0.status = status;
+        self
     }
 
-    pub(crate) fn with_upstream_code(self, upstream_code: Option<String>) -> Self {
-        Self { upstream_code, ..self }
+    pub(crate) fn with_upstream_code(mut self, upstream_code: Option<String>) -> Self {
+        self.0.upstream_code = upstream_code;
+        self
     }
 
     /// Makes it a 400 whose body has a protocol's own code.
-    pub(crate) fn named(self, code: &str) -> Self {
-        Self { status: 400, upstream_code: Some(code.to_owned()), is_named: true, ..self }
+    pub(crate) fn named(mut self, code: &str) -> Self {
+        self.0.status = 400;
+        self.0.upstream_code = Some(code.to_owned());
+        self.0.is_named = true;
+        self
     }
 
-    pub(crate) fn in_member(self, member: &'static str) -> Self {
-        Self { member, ..self }
+    pub(crate) fn in_member(mut self, member: &'static str) -> Self {
+        self.0.member = member;
+        self
     }
 
     pub(crate) fn member(&self) -> &'static str {
-        self.member
+        self.0.member
     }
 
     /// Says which part of a credential is meant.
-    pub(crate) fn about(self, part: &str) -> Self {
-        Self { message: format!("{part}: {}", self.message), ..self }
+    pub(crate) fn about(mut self, part: &str) -> Self {
+        self.0.message = format!("{part}: {}", self.0.message);
+        self
     }
 
     pub(crate) fn with_header(mut self, name: &'static str, value: String) -> Self {
-        self.headers.retain(|(known, _)| *known != name);
-        self.headers.push((name, value));
+        self.0.headers.retain(|(known, _)| *known != name);
+        self.0.headers.push((name, value));
         self
     }
 }
 
 impl Serialize for AuthError {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { status, code, message, headers, upstream_code, .. } = self;
+        let Refusal { status, code, message, headers, upstream_code, .. } = &*self.0;
         let mut fields = json!({ "status": status, "code": code, "message": message, "headers": headers, "upstream_code": upstream_code });
         fields["body"] = self.body();
         fields.serialize(serializer)
@@ -145,7 +156,7 @@ impl Serialize for AuthError {
 
 impl fmt::Display for AuthError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.code.as_str(), self.message)
+        write!(f, "{}: {}", self.0.code.as_str(), self.0.message)
     }
 }
 

@@ -7,7 +7,11 @@ use serde::Serialize;
 
 /// Why a call failed. The message names the cause and holds no secret.
 #[derive(Clone, Debug, Serialize)]
-pub struct Error {
+pub struct Error(Box<Failure>);
+
+/// Boxed, since each `?` copies an error, and the code for that adds up in the library for phones.
+#[derive(Clone, Debug, Serialize)]
+struct Failure {
     #[serde(rename = "code")]
     kind: ErrorKind,
     message: String,
@@ -57,32 +61,38 @@ pub enum ErrorKind {
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), status: None, upstream_code: None, retry_after_secs: None }
+        Self(Box::new(Failure {
+            kind,
+            message: message.into(),
+            status: None,
+            upstream_code: None,
+            retry_after_secs: None,
+        }))
     }
 
     /// What went wrong, for a program.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
     /// What went wrong, for a person.
     pub fn message(&self) -> &str {
-        &self.message
+        &self.0.message
     }
 
     /// The HTTP status that a hosted service answered with.
     pub fn status(&self) -> Option<u16> {
-        self.status
+        self.0.status
     }
 
     /// The hosted service's own error code.
     pub fn upstream_code(&self) -> Option<&str> {
-        self.upstream_code.as_deref()
+        self.0.upstream_code.as_deref()
     }
 
     /// How long the hosted service asked us to wait.
     pub fn retry_after_secs(&self) -> Option<u64> {
-        self.retry_after_secs
+        self.0.retry_after_secs
     }
 
     pub(crate) fn config(message: impl Into<String>) -> Self {
@@ -127,36 +137,39 @@ impl Error {
             400..=499 => ErrorKind::BadRequest,
             _ => ErrorKind::Unavailable,
         };
-        Self { kind, message, status: Some(status), upstream_code, retry_after_secs }
+        Self(Box::new(Failure { kind, message, status: Some(status), upstream_code, retry_after_secs }))
     }
 
     /// Whether the same call might succeed later.
     pub(crate) fn is_passing(&self) -> bool {
-        matches!(self.kind, ErrorKind::Unavailable | ErrorKind::RateLimited)
+        matches!(self.0.kind, ErrorKind::Unavailable | ErrorKind::RateLimited)
     }
 
-    pub(crate) fn with_status(self, status: u16) -> Self {
-        Self { status: Some(status), ..self }
+    pub(crate) fn with_status(mut self, status: u16) -> Self {
+        self.0.status = Some(status);
+        self
     }
 
-    pub(crate) fn reworded(self, message: String) -> Self {
-        Self { message, ..self }
+    pub(crate) fn reworded(mut self, message: String) -> Self {
+        self.0.message = message;
+        self
     }
 
-    pub(crate) fn into_config(self) -> Self {
-        Self { kind: ErrorKind::InvalidConfig, ..self }
+    pub(crate) fn into_config(mut self) -> Self {
+        self.0.kind = ErrorKind::InvalidConfig;
+        self
     }
 
     /// Says where the failure was: a file's path, or a setting's name.
     pub(crate) fn within(mut self, place: impl fmt::Display) -> Self {
-        self.message = format!("{place}: {}", self.message);
+        self.0.message = format!("{place}: {}", self.0.message);
         self
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&self.0.message)
     }
 }
 

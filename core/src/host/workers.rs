@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::process::{PerProcess, lock};
@@ -57,18 +57,21 @@ impl Workers {
     /// Has `work` done on `input` by a worker, or gives `input` back if there is no room.
     pub fn run<T: Send + 'static>(&self, input: T, work: impl FnOnce(T) + Send + 'static) -> Result<(), T> {
         let shared = self.shared.get(Shared::default);
-        let mut state = lock(&shared.state);
-        if state.jobs.len() >= state.idle && state.threads < self.threads {
-            let own = Arc::clone(&shared);
-            let started = std::thread::Builder::new().name("doorward".into()).spawn(move || own.serve());
-            state.threads += usize::from(started.is_ok());
-        }
-        if state.threads == 0 || state.jobs.len() >= self.backlog {
-            return Err(input);
-        }
+        let Some(mut state) = self.make_room(&shared) else { return Err(input) };
         state.jobs.push_back(Box::new(move || work(input)));
         shared.arrival.notify_one();
         Ok(())
+    }
+
+    /// Apart from `run`, so that the code that starts a thread is not compiled anew for each kind of job.
+    fn make_room<'a>(&self, shared: &'a Arc<Shared>) -> Option<MutexGuard<'a, State>> {
+        let mut state = lock(&shared.state);
+        if state.jobs.len() >= state.idle && state.threads < self.threads {
+            let own = Arc::clone(shared);
+            let started = std::thread::Builder::new().name("doorward".into()).spawn(move || own.serve());
+            state.threads += usize::from(started.is_ok());
+        }
+        (state.threads > 0 && state.jobs.len() < self.backlog).then_some(state)
     }
 
     const fn new(threads: usize, backlog: usize) -> Self {

@@ -10,6 +10,7 @@ use serde::de::{self, DeserializeOwned, Deserializer, Expected, IntoDeserializer
 use serde_json::Value;
 
 use super::encoding::quoted;
+use super::json::Object;
 use crate::errors::error::Error;
 
 /// How the caller spells keys.
@@ -41,10 +42,7 @@ impl Spelling {
 /// Reads `value`, known to the caller as `name`. An unknown key is an error, and a null member is an absent one.
 pub fn from_value<T: DeserializeOwned>(value: &Value, name: &str, spelling: Spelling) -> Result<T, Error> {
     let root = Setting { value, path: name.to_owned(), spelling };
-    T::deserialize(root).map_err(|problem| match problem.path.as_deref() {
-        None | Some("") => Error::config(problem.text),
-        Some(path) => Error::config(problem.text).within(path),
-    })
+    T::deserialize(root).map_err(Problem::into_error)
 }
 
 struct Setting<'a> {
@@ -59,14 +57,43 @@ impl<'a> Setting<'a> {
         Self { value, path: path.trim_start_matches('.').to_owned(), spelling: self.spelling }
     }
 
+    // What does not depend on the type that is read is kept out of generic functions, each of which has some fifty copies.
+
     fn locate<T>(&self, result: Result<T, Problem>) -> Result<T, Problem> {
-        result.map_err(|mut problem| {
-            if let Some(field) = problem.missing.take() {
-                problem.text = format!("`{}` is required", self.spelling.of(field));
+        result.map_err(|problem| self.place(problem))
+    }
+
+    fn place(&self, mut problem: Problem) -> Problem {
+        if let Some(field) = problem.0.missing.take() {
+            problem.0.text = format!("`{}` is required", self.spelling.of(field));
+        }
+        problem.0.path.get_or_insert_with(|| self.path.clone());
+        problem
+    }
+
+    /// The members that are not null, each once and under its field's name.
+    fn fields(
+        &self,
+        members: &'a Object,
+        fields: &'static [&'static str],
+    ) -> Result<Vec<(&'static str, Self)>, Problem> {
+        let mut known = Vec::new();
+        for (key, value) in members {
+            let field = self.locate(self.field(key, fields))?;
+            let is_new = |field: &&str| known.iter().all(|(seen, _)| seen != field);
+            if let Some(field) = field.filter(|field| !value.is_null() && is_new(field)) {
+                known.push((field, self.child(value, format_args!(".{key}"))));
             }
-            problem.path.get_or_insert_with(|| self.path.clone());
-            problem
-        })
+        }
+        Ok(known)
+    }
+
+    fn items(&self, items: &'a [Value]) -> impl Iterator<Item = Self> {
+        items.iter().enumerate().map(|(index, item)| self.child(item, format_args!("[{index}]")))
+    }
+
+    fn members(&self, members: &'a Object) -> impl Iterator<Item = (&'a str, Self)> {
+        members.iter().map(|(key, value)| (key.as_str(), self.child(value, format_args!(".{key}"))))
     }
 
     fn field(&self, key: &str, fields: &'static [&'static str]) -> Result<Option<&'static str>, Problem> {
@@ -108,15 +135,8 @@ impl<'de> Deserializer<'de> for Setting<'_> {
                 _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
             },
             Value::String(text) => visitor.visit_str(text),
-            Value::Array(items) => {
-                let items = items.iter().enumerate().map(|(index, item)| self.child(item, format_args!("[{index}]")));
-                visitor.visit_seq(SeqDeserializer::new(items))
-            }
-            Value::Object(members) => {
-                let members =
-                    members.iter().map(|(key, value)| (key.as_str(), self.child(value, format_args!(".{key}"))));
-                visitor.visit_map(MapDeserializer::new(members))
-            }
+            Value::Array(items) => visitor.visit_seq(SeqDeserializer::new(self.items(items))),
+            Value::Object(members) => visitor.visit_map(MapDeserializer::new(self.members(members))),
         })
     }
 
@@ -131,15 +151,7 @@ impl<'de> Deserializer<'de> for Setting<'_> {
             let short = self.value.as_str().and_then(|text| visitor.visit_str::<Problem>(text).ok());
             return self.locate(short.ok_or_else(|| de::Error::custom("expected a table of settings, such as {}")));
         };
-        let mut known = Vec::new();
-        for (key, value) in members {
-            let field = self.locate(self.field(key, fields))?;
-            let is_new = |field: &&str| known.iter().all(|(seen, _)| seen != field);
-            if let Some(field) = field.filter(|field| !value.is_null() && is_new(field)) {
-                known.push((field, self.child(value, format_args!(".{key}"))));
-            }
-        }
-        self.locate(visitor.visit_map(MapDeserializer::new(known.into_iter())))
+        self.locate(visitor.visit_map(MapDeserializer::new(self.fields(members, fields)?.into_iter())))
     }
 
     /// Vendors write ids and times as numbers too.
@@ -187,16 +199,28 @@ impl IntoDeserializer<'_, Problem> for Setting<'_> {
     }
 }
 
+#[derive(Debug)]
+struct Problem(Box<Details>);
+
 #[derive(Debug, Default)]
-struct Problem {
+struct Details {
     text: String,
     path: Option<String>,
     missing: Option<&'static str>,
 }
 
+impl Problem {
+    fn into_error(self) -> Error {
+        match self.0.path.as_deref() {
+            None | Some("") => Error::config(self.0.text),
+            Some(path) => Error::config(&self.0.text).within(path),
+        }
+    }
+}
+
 impl de::Error for Problem {
     fn custom<T: fmt::Display>(text: T) -> Self {
-        Self { text: text.to_string(), ..Self::default() }
+        Self(Box::new(Details { text: text.to_string(), ..Details::default() }))
     }
 
     fn invalid_type(_: Unexpected<'_>, expected: &dyn Expected) -> Self {
@@ -220,13 +244,13 @@ impl de::Error for Problem {
     }
 
     fn missing_field(field: &'static str) -> Self {
-        Self { missing: Some(field), ..Self::default() }
+        Self(Box::new(Details { missing: Some(field), ..Details::default() }))
     }
 }
 
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
+        f.write_str(&self.0.text)
     }
 }
 
