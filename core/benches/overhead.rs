@@ -4,30 +4,15 @@
 #[path = "../tests/support/mod.rs"]
 #[expect(dead_code, reason = "shared with the tests")]
 mod support;
+mod timing;
 
 use std::hint::black_box;
-use std::time::Instant;
 
 use doorward::{KeyType, PrivateKey, Request, RequestSigner, Verifier, mlauth};
 use support::{Agents, URL};
+use timing::{Contender, ROUNDS, race};
 
-const ROUNDS: usize = 41;
 const CALLS: usize = 400;
-
-type Contender<'a> = Box<dyn FnMut(usize) + 'a>;
-
-/// Each one's median microseconds a call, taking turns so that all meet the same machine.
-fn race<const N: usize>(mut contenders: [Contender<'_>; N]) -> [f64; N] {
-    let mut times = [(); N].map(|()| Vec::new());
-    for round in 0..ROUNDS {
-        for (contender, times) in contenders.iter_mut().zip(&mut times) {
-            let started = Instant::now();
-            (round * CALLS..(round + 1) * CALLS).for_each(contender);
-            times.push(started.elapsed().as_secs_f64() * 1e6 / CALLS as f64);
-        }
-    }
-    times.map(|mut times| *times.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1)
-}
 
 fn request(signer: &dyn RequestSigner) -> Request {
     Request::new("GET", URL).headers(signer.headers("GET", URL, b"").unwrap())
@@ -65,7 +50,7 @@ fn overhead() {
             _ => &agents.issuer_key,
         };
         let signer = agents.signer(scheme);
-        let [whole, bare] = race([verifying(agents.verifier(), |_| request(&*signer)), checking(key)]);
+        let [whole, bare] = race(CALLS, [verifying(agents.verifier(), |_| request(&*signer)), checking(key)]);
         println!("| {name} | {whole:.1} | {bare:.1} | {:.2} |", whole / bare);
     }
 }
@@ -91,7 +76,7 @@ fn scaling() {
     let cases = [filled(10, 1_000_000), filled(100_000, 100_000), filled(10, 10)];
     let watched = cases[1].0.clone();
     let [records, many, few] =
-        race(cases.map(|(verifier, names)| verifying(verifier, |index| as_agent(index * 7919 % names))));
+        race(CALLS, cases.map(|(verifier, names)| verifying(verifier, |index| as_agent(index * 7919 % names))));
     println!("\n| Rust, MLAuth | µs | Ratio |\n|---|--:|--:|");
     for (name, time) in [("10 agents, an empty store", few), ("100,000 agents", many), ("A million records", records)] {
         println!("| {name} | {time:.1} | {:.2} |", time / few);

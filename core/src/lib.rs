@@ -66,6 +66,7 @@ pub use inspect::{Inspection, inspect};
 pub use jose::key_set::{KeySet, SkippedKey};
 pub use jose::key_source::{KeySetReport, KeySetsConfig};
 pub use net::HttpConfig;
+pub use net::default_transport::set_default_transport;
 pub use net::quota::Quota;
 pub use net::transport::{HttpRequest, HttpResponse, Transport, TransportError};
 pub use policy::scopes::ScopesConfig;
@@ -94,8 +95,13 @@ pub mod internal {
         pub use crate::schemes::agent_id::sdk::*;
     }
 
+    /// Whether this is the build for phones.
+    pub const IS_PORTABLE: bool = cfg!(doorward_portable);
+
+    pub use crate::crypto::ecdsa_der::write as ecdsa_der;
     pub use crate::crypto::random_hex;
     pub use crate::host::clock::{format_rfc3339, parse_rfc3339};
+    pub use crate::host::files::{exists, read_text, replace as replace_file};
     pub use crate::host::process::lock;
     pub use crate::host::workers::Workers;
     pub use crate::jose::token::unverified_claims;

@@ -1,4 +1,5 @@
 //! This program links both of rustls's providers, as an app may, so rustls has no default and would panic for want of one.
+#![cfg(not(doorward_portable))]
 
 use std::net::TcpListener;
 

@@ -15,7 +15,8 @@ pub(crate) fn read(der: &[u8], width: usize) -> Option<Vec<u8>> {
     Some(fixed)
 }
 
-pub(crate) fn write(fixed: &[u8]) -> Result<Vec<u8>, Error> {
+/// The reverse.
+pub fn write(fixed: &[u8]) -> Result<Vec<u8>, Error> {
     let (r, s) = fixed.split_at(fixed.len() / 2);
     let encode = || vec![UintRef::new(r)?, UintRef::new(s)?].to_der();
     encode().map_err(Error::internal)

@@ -1,7 +1,8 @@
 //! Keys and signatures. The arithmetic is the `backend`'s, and the formats and the rules for keys are shared.
 
 pub(crate) mod algorithm;
-#[path = "server/mod.rs"]
+#[cfg_attr(doorward_portable, path = "portable/mod.rs")]
+#[cfg_attr(not(doorward_portable), path = "server/mod.rs")]
 mod backend;
 pub(crate) mod ecdsa_der;
 mod jwk;

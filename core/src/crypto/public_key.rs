@@ -68,6 +68,11 @@ impl PublicKey {
         key_file::pem("PUBLIC KEY", &self.0.spki)
     }
 
+    /// SPKI DER.
+    pub fn to_der(&self) -> &[u8] {
+        &self.0.spki
+    }
+
     /// A JWK with only the members that define the key.
     pub fn to_jwk(&self) -> Value {
         jwk::write_public(self.0.key_type, &self.0.raw).into()

@@ -1,10 +1,11 @@
 //! Reading and writing the few files that Doorward keeps.
 
-use std::fs::{DirBuilder, File, TryLockError};
+use std::fs::{DirBuilder, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use fs4::{FileExt, TryLockError};
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
@@ -27,8 +28,14 @@ pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, Error> {
     Ok(bytes)
 }
 
-pub(crate) fn read_text(path: &Path) -> Result<Zeroizing<String>, Error> {
+/// Reads text in any encoding that an editor saves.
+pub fn read_text(path: &Path) -> Result<Zeroizing<String>, Error> {
     decode_text(&read(path)?).map_err(|why| Error::io("read", path, why))
+}
+
+/// False only if it is known not to, so that a file that cannot be reached is an error to whoever then reads it.
+pub fn exists(path: &Path) -> bool {
+    expand_home(path).try_exists().unwrap_or(true)
 }
 
 /// Writes a file for its owner alone, whole or not at all, and never over an existing one.
@@ -36,8 +43,8 @@ pub(crate) fn create(path: &Path, text: &str) -> Result<(), Error> {
     write(path, text, |staged, target| staged.persist_noclobber(target))
 }
 
-/// Like [`create`], for a file that may be replaced.
-pub(crate) fn replace(path: &Path, text: &str) -> Result<(), Error> {
+/// Writes a file for its owner alone, whole or not at all, in place of any that is there.
+pub fn replace(path: &Path, text: &str) -> Result<(), Error> {
     write(path, text, |staged, target| staged.persist(target))
 }
 
@@ -56,7 +63,8 @@ pub(crate) fn lock_beside(path: &Path, patience: Duration) -> Result<Locked, Err
     let opened = create_folder(folder_of(name.as_ref())).and_then(|()| options.create(true).append(true).open(&name));
     let (file, deadline) = (opened.map_err(|cause| Error::io("lock", path, cause))?, Instant::now() + patience);
     loop {
-        match file.try_lock() {
+        // The standard library's own method always fails on Android.
+        match FileExt::try_lock(&file) {
             Ok(()) => return Ok(Locked(file)),
             Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(LOCK_RETRY),
             Err(TryLockError::WouldBlock) => return Err(Error::io("lock", path, "another process keeps it locked")),
@@ -70,7 +78,7 @@ pub(crate) struct Locked(File);
 impl Drop for Locked {
     /// Closing is not enough, since a child that was forked meanwhile has the file open too.
     fn drop(&mut self) {
-        drop(self.0.unlock());
+        drop(FileExt::unlock(&self.0));
     }
 }
 

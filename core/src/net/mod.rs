@@ -2,15 +2,15 @@
 
 pub(crate) mod access;
 pub(crate) mod address;
+#[cfg(not(doorward_portable))]
+mod built_in;
 pub(crate) mod cache;
-mod compression;
-mod proxy;
+pub(crate) mod default_transport;
 pub(crate) mod quota;
 pub(crate) mod renewing;
 pub(crate) mod reply;
 pub(crate) mod service;
 pub(crate) mod transport;
-mod ureq_transport;
 
 use std::path::PathBuf;
 

@@ -7,10 +7,10 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::HttpConfig;
+use super::default_transport::DefaultTransport;
 use super::quota::Quota;
 use super::reply::Reply;
-use super::transport::{HttpRequest, Transport, TransportError};
-use super::ureq_transport::UreqTransport;
+use super::transport::{HttpRequest, TOO_LONG, Transport, TransportError};
 use crate::crypto;
 use crate::errors::error::Error;
 use crate::host::process::lock;
@@ -36,7 +36,7 @@ impl Http {
         config.check_plain_http_hosts()?;
         let transport = match transport {
             Some(transport) => transport,
-            None => Arc::new(UreqTransport::new(config.ca_file.as_deref())?),
+            None => Arc::new(DefaultTransport::new(config.ca_file.as_deref())?),
         };
         Ok(Self { transport, config: Arc::new(config.clone()), timeout: Duration::from_secs_f64(config.timeout_secs) })
     }
@@ -117,6 +117,9 @@ impl Service {
             timeout,
             max_reply_bytes: self.http.config.max_reply_bytes,
         })?;
+        if response.body.len() as u64 > self.http.config.max_reply_bytes {
+            return Err(TransportError::NoReply(TOO_LONG.into()));
+        }
         let reply = Reply::new(self.name, response, call.secrets.clone());
         log::debug!("{} answered {} to a {}", self.name, reply.status(), call.method);
         if let Some(quota) = reply.quota() {

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+pub(super) const TOO_LONG: &str = "its reply is over http.max_reply_bytes";
+
 /// Sends one HTTP request and waits for its reply. It must not follow redirects or repeat the request.
 pub trait Transport: Send + Sync {
     /// Any status is a reply; an error means that there was none.
@@ -9,6 +11,7 @@ pub trait Transport: Send + Sync {
 }
 
 /// A request to a hosted service. It has no `Debug`, since its headers and body hold secrets.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct HttpRequest {
     /// In upper case.

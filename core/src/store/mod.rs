@@ -1,6 +1,7 @@
 //! Which credentials have been used, and how often each agent has called.
 
 mod memory;
+#[cfg(not(doorward_portable))]
 mod redis;
 
 use std::path::PathBuf;
@@ -99,6 +100,7 @@ pub(crate) struct Window {
     pub(crate) key: Key,
     pub(crate) requests: u32,
     pub(crate) length_ms: i64,
+    #[cfg_attr(doorward_portable, expect(dead_code, reason = "only a Redis Cluster reads it"))]
     pub(crate) home: Home,
 }
 
@@ -168,7 +170,10 @@ pub(crate) fn open(config: &StoreConfig) -> Result<Box<dyn Store>, Error> {
         return Err(Error::config("max_records and timeout_ms must each be at least 1"));
     }
     if config.redis_url.is_some() || config.sentinel.is_some() {
-        return Ok(Box::new(redis::RedisStore::new(config)?));
+        return cfg_select! {
+            doorward_portable => Err(Error::config("the build for phones has no Redis client; leave the store in memory")),
+            _ => Ok(Box::new(redis::RedisStore::new(config)?)),
+        };
     }
     if config.cluster || config.wait_for_replicas > 0 {
         return Err(Error::config("cluster and wait_for_replicas need a redis_url"));

@@ -1,4 +1,7 @@
-//! The default transport: blocking HTTP/1.1 over rustls.
+//! The built-in transport: blocking HTTP/1.1 over rustls.
+
+mod compression;
+mod proxy;
 
 use std::io::ErrorKind;
 use std::path::Path;
@@ -9,7 +12,6 @@ use ureq::{Agent, http};
 use url::Url;
 
 use super::transport::{HttpRequest, HttpResponse, Transport, TransportError};
-use super::{compression, proxy};
 use crate::errors::error::Error;
 use crate::host::files;
 use crate::host::process::PerProcess;
@@ -76,7 +78,7 @@ impl Transport for UreqTransport {
     }
 }
 
-/// The bundled roots serve where the system has none that can be read, as on phones and in bare containers.
+/// The bundled roots serve where the system has none that can be read, as in bare containers.
 static SYSTEM_ROOTS: LazyLock<Vec<Certificate<'static>>> = LazyLock::new(|| {
     let system = rustls_native_certs::load_native_certs().certs;
     let roots = if system.is_empty() { webpki_root_certs::TLS_SERVER_ROOT_CERTS } else { &system };

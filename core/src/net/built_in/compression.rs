@@ -4,6 +4,8 @@ use std::io::{self, Read};
 
 use flate2::read::{MultiGzDecoder, ZlibDecoder};
 
+use crate::net::transport::TOO_LONG;
+
 pub(super) const ACCEPTED: &str = "gzip";
 
 pub(super) fn read(body: impl Read, encoding: Option<&str>, most: u64) -> io::Result<Vec<u8>> {
@@ -21,7 +23,7 @@ pub(super) fn read(body: impl Read, encoding: Option<&str>, most: u64) -> io::Re
 fn within(source: impl Read, most: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if source.take(most.saturating_add(1)).read_to_end(&mut bytes)? as u64 > most {
-        return Err(io::Error::other("its reply is over http.max_reply_bytes"));
+        return Err(io::Error::other(TOO_LONG));
     }
     Ok(bytes)
 }
