@@ -6,8 +6,12 @@ set -euo pipefail
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 BUILD=${DOORWARD_BUILD_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/doorward}
 export DOORWARD_BUILD_DIR=$BUILD
-export CARGO_TARGET_DIR=$BUILD/target
-[[ ${DOORWARD_SHIPPING:-} ]] || export CARGO_PROFILE_RELEASE_LTO=false CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
+if [[ ${DOORWARD_SHIPPING:-} ]]; then
+  export CARGO_TARGET_DIR=$BUILD/shipping
+  unset CARGO_PROFILE_RELEASE_LTO CARGO_PROFILE_RELEASE_CODEGEN_UNITS
+else
+  export CARGO_TARGET_DIR=$BUILD/target CARGO_PROFILE_RELEASE_LTO=false CARGO_PROFILE_RELEASE_CODEGEN_UNITS=16
+fi
 export PATH=$BUILD/bin:$BUILD/venv/bin:$ROOT/node_modules/.bin:$PATH:/usr/sbin
 export PYTHONPATH=$ROOT/python PYTHONPYCACHEPREFIX=$BUILD/pycache RUFF_CACHE_DIR=$BUILD/ruff MYPY_CACHE_DIR=$BUILD/mypy
 export PYO3_PYTHON=$BUILD/venv/bin/python PYO3_BUILD_EXTENSION_MODULE=1
@@ -54,9 +58,31 @@ unoptimised() {
   CARGO_TARGET_DIR=$BUILD/unoptimised CARGO_PROFILE_RELEASE_OPT_LEVEL=0 "$@"
 }
 
+# Runs a command that compiles for phones, in a folder of its own. ARM has only the serial arithmetic.
+for_phones() {
+  local flags=(--cfg doorward_portable --cfg 'curve25519_dalek_backend="serial"')
+  # With frame pointers, the tables for unwinding are a third shorter.
+  flags+=(-C force-frame-pointers=yes)
+  # Each place that can panic holds its file's path.
+  flags+=(--remap-path-prefix "${CARGO_HOME:-$HOME/.cargo}/registry/src=")
+  CARGO_TARGET_DIR=$BUILD/portable RUSTDOCFLAGS="--cfg doorward_portable" CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") "$@"
+}
+
+# Prints the folder of the library for Kotlin and Swift. With DOORWARD_PORTABLE it is the one for phones, built for this machine.
+uniffi_libraries() {
+  [[ ${DOORWARD_PORTABLE:-} ]] || { echo "$CARGO_TARGET_DIR/release" && return; }
+  for_phones cargo build --profile phone --locked --package doorward-uniffi >&2 && echo "$BUILD/portable/phone"
+}
+
 # Takes kotlin or swift, and writes that language's source to $BUILD/generated/<language>.
 generate() {
   # From the static library, since the shared one is stripped of what the generator reads.
   unoptimised cargo run --quiet --release --locked --package doorward-bindgen -- generate --no-format \
     --metadata-no-deps --language "$1" --out-dir "$BUILD/generated/$1" "$CARGO_TARGET_DIR/release/libdoorward_uniffi.a"
+  # uniffi has no hook for when the library is loaded, so one call is added to its own set-up.
+  local source=$BUILD/generated/$1/Doorward.swift
+  [[ $1 == swift ]] || source=$BUILD/generated/$1/doorward/doorward.kt
+  awk '{ print } /^ *uniffiCallback(Init|Interface)HttpTransport[.(]/ { print "setUpLibrary()"; found++ }
+    END { exit found != 1 }' "$source" >"$source.new"
+  mv "$source.new" "$source"
 }

@@ -3,6 +3,8 @@
 mod auth_md;
 mod convert;
 mod error;
+mod files;
+mod http;
 mod keys;
 mod mlauth;
 mod mlm;
