@@ -11,6 +11,7 @@
     <kotlin.version>2.4.21</kotlin.version>
     <kotlin.compiler.jvmTarget>17</kotlin.compiler.jvmTarget>
     <kotlin.compiler.daemon>false</kotlin.compiler.daemon>
+    <okhttp.version>5.5.1</okhttp.version>
     <!-- ./build sets this, and puts the generated source and the native library there. -->
     <doorward.build>${env.DOORWARD_BUILD_DIR}</doorward.build>
   </properties>
@@ -33,6 +34,24 @@
       <version>5.19.1</version>
     </dependency>
     <dependency>
+      <groupId>com.squareup.okhttp3</groupId>
+      <artifactId>okhttp-jvm</artifactId>
+      <version>${okhttp.version}</version>
+    </dependency>
+    <dependency>
+      <!-- Android's own classes, for doorward.android. -->
+      <groupId>org.robolectric</groupId>
+      <artifactId>android-all</artifactId>
+      <version>14-robolectric-10818077</version>
+      <scope>provided</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.squareup.okhttp3</groupId>
+      <artifactId>okhttp-tls</artifactId>
+      <version>${okhttp.version}</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
       <groupId>org.junit.jupiter</groupId>
       <artifactId>junit-jupiter</artifactId>
       <version>6.1.3</version>
@@ -48,7 +67,7 @@
 
   <build>
     <directory>${doorward.build}/kotlin</directory>
-    <sourceDirectory>${doorward.build}/generated/kotlin</sourceDirectory>
+    <sourceDirectory>src/main/kotlin</sourceDirectory>
     <testSourceDirectory>src/test/kotlin</testSourceDirectory>
     <resources>
       <resource>
@@ -65,8 +84,20 @@
         <version>${kotlin.version}</version>
         <executions>
           <execution>
+            <id>compile</id>
             <goals>
               <goal>compile</goal>
+            </goals>
+            <configuration>
+              <sourceDirs>
+                <sourceDir>${project.build.sourceDirectory}</sourceDir>
+                <sourceDir>${doorward.build}/generated/kotlin</sourceDir>
+              </sourceDirs>
+            </configuration>
+          </execution>
+          <execution>
+            <id>test-compile</id>
+            <goals>
               <goal>test-compile</goal>
             </goals>
           </execution>
@@ -81,8 +112,8 @@
         <artifactId>ktlint-maven-plugin</artifactId>
         <version>3.7.1</version>
         <configuration>
-          <!-- In place of the generated source. -->
           <sourceRoots>
+            <sourceRoot>${project.build.sourceDirectory}</sourceRoot>
             <sourceRoot>${project.basedir}/../../../examples/kotlin/src/main/kotlin</sourceRoot>
           </sourceRoots>
         </configuration>

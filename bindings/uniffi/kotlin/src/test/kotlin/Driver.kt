@@ -14,18 +14,20 @@ import doorward.Signer
 import doorward.Verifier
 import doorward.WebBotAuthSigner
 import doorward.authCodes
+import doorward.isPortable
 import kotlinx.coroutines.runBlocking
 import java.io.PrintStream
 import java.time.Instant
 
 private val gson = GsonBuilder().serializeNulls().create()
 
-/** The protocol of tests/test_languages.py, over the public API: `codes`, `sign`, or `verify CONFIG`. */
+/** The protocol of tests/test_languages.py, over the public API: `codes`, `portable`, `sign`, or `verify CONFIG`. */
 fun main(arguments: Array<String>) =
     runBlocking {
         val out = PrintStream(System.out, true, Charsets.UTF_8)
         val verifier = arguments.getOrNull(1)?.let { Verifier.fromFile(it) }
         if (arguments[0] == "codes") out.println(gson.toJson(authCodes()))
+        if (arguments[0] == "portable") out.println(isPortable())
         for (line in System.`in`.bufferedReader().lineSequence()) {
             val request = JsonParser.parseString(line).asJsonObject
             out.println(gson.toJson(if (verifier == null) sign(request) else verify(verifier, request)))
