@@ -2,7 +2,7 @@
 import Foundation
 import PackageDescription
 
-// ./build generates Sources. ./build-xcframework adds the binary for Apple's devices.
+// ./build generates Doorward.swift and DoorwardFFI. ./build-xcframework adds the binary for Apple's devices.
 let hasFramework = FileManager.default.fileExists(atPath: "\(Context.packageDirectory)/DoorwardFFI.xcframework")
 let native: Target =
   hasFramework

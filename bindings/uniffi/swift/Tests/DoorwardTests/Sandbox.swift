@@ -27,7 +27,7 @@ final class Sandbox {
     if process.isRunning { kill(process.processIdentifier, SIGKILL) }
   }
 
-  private static func start(_ command: [String]) throws -> (Process, FileHandle) {
+  static func start(_ command: [String]) throws -> (Process, FileHandle) {
     let (process, pipe) = (Process(), Pipe())
     process.executableURL = URL(fileURLWithPath: "/usr/bin/env")
     process.arguments = command

@@ -19,7 +19,9 @@ extension Sandbox {
 final class SignInTests: XCTestCase {
   func testAPersonSignsInWithADeviceKeyAndTheNextRunGoesOnFromTheStore() async throws {
     let (sandbox, verifier) = try start()
-    let (app, key, keychain) = (OAuthConfig(issuer: "\(sandbox.url)/oidc", clientId: "phone"), try OpenSSLKey(), Keychain())
+    let (app, key, keychain) = (
+      OAuthConfig(issuer: "\(sandbox.url)/oidc", clientId: "phone"), try OpenSSLKey(), Keychain()
+    )
     try await sandbox.approve(OAuthSigner.onDevice(config: app, dpopKey: key, store: keychain).signInByDevice())
     let nextRun = try OAuthSigner.onDevice(config: app, dpopKey: key, store: keychain)
     let identity = try await verifier.admit(nextRun)

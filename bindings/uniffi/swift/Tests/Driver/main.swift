@@ -1,4 +1,4 @@
-// The protocol of tests/test_languages.py, over the public API: `codes`, `sign`, or `verify CONFIG`.
+// The protocol of tests/test_languages.py, over the public API: `codes`, `portable`, `sign`, or `verify CONFIG`.
 import Doorward
 import Foundation
 
@@ -54,6 +54,7 @@ func verify(_ verifier: Verifier, _ line: Line) async throws -> Any {
 
 let arguments = CommandLine.arguments
 if arguments[1] == "codes" { try emit(authCodes()) }
+if arguments[1] == "portable" { print(isPortable()) }
 let verifier = arguments[1] == "verify" ? try Verifier.fromFile(path: arguments[2]) : nil
 let decoder = JSONDecoder()
 decoder.keyDecodingStrategy = .convertFromSnakeCase
