@@ -19,6 +19,7 @@ from servers import serve
 from doorward import AuthError, MlauthRegistry, MlauthSigner
 
 ROOT = Path(__file__).parent.parent
+BUILD = Path(os.environ["DOORWARD_BUILD_DIR"])
 URL = "https://api.example.test/things"
 
 
@@ -141,6 +142,11 @@ def in_turn(*replies):
     """An answer for `scripted` that gives each reply once, and the last from then on."""
     left = list(replies)
     return lambda _: left.pop(0) if len(left) > 1 else left[0]
+
+
+def need_language(language):
+    if language not in os.environ.get("DOORWARD_LANGUAGES", "rust python node"):
+        pytest.skip(f"needs `tests/run {language}` in the same run")
 
 
 def redis(folder, *options, port=0):

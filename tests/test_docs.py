@@ -14,10 +14,7 @@ from doorward._codes import ErrorCode
 from support import ROOT, run, samples
 
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
-EXAMPLES = {
-    "kotlin": "examples/kotlin/src/main/kotlin/Main.kt",
-    "swift": "examples/swift-app/Sources/Example/main.swift",
-}
+EXAMPLES = {"kotlin": "examples/kotlin/src/main/kotlin", "swift": "examples/swift-app/Sources/Example"}
 
 
 def of(*languages):
@@ -66,7 +63,7 @@ def test_a_configuration_loads(language, text, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("language", "text"), of("kotlin", "swift"))
 def test_a_sample_is_the_example_that_its_suite_runs(language, text):
-    assert text == (ROOT / EXAMPLES[language]).read_text()
+    assert any(text in file.read_text() for file in (ROOT / EXAMPLES[language]).iterdir())
 
 
 def test_the_command_line_page_runs(tmp_path):

@@ -2,6 +2,7 @@
 
 Each has a driver that reads one JSON line and writes one. `verify CONFIG` speaks as `doorward verify --jsonl` does.
 `sign` reads {scheme, key, name, method, url, body} and writes the headers. `codes` lists the codes of a refusal.
+Kotlin and Swift also answer `portable`, with whether theirs is the library for phones.
 """
 
 import itertools
@@ -9,24 +10,21 @@ import json
 import os
 import re
 import shlex
-import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
 from doorward import AgentIdSigner, KeySet, PrivateKey
-from support import ROOT, registered, run
+from support import BUILD, ROOT, need_language, registered, run
 
 LANGUAGES = ["rust", "python", "node", "kotlin", "swift"]
-BUILD = Path(os.environ["DOORWARD_BUILD_DIR"])
 REQUEST = {"method": "POST", "url": "https://api.example.test/a%20b?c=d", "body": "grüße 😀"}
 CODES = [code for code, _ in json.loads((ROOT / "core/api.json").read_text())["auth_codes"]]
 
 
 def driver(language):
-    if language not in os.environ.get("DOORWARD_LANGUAGES", "rust python node"):
-        pytest.skip(f"needs `tests/run {language}` in the same run")
+    need_language(language)
     if language == "kotlin":
         jars = (BUILD / "kotlin/classpath").read_text()
         return ["java", "-cp", f"{BUILD}/kotlin/classes:{BUILD}/kotlin/test-classes:{jars}", "Driver"]
@@ -48,6 +46,11 @@ def ask(command, lines=()):
     ]
 
 
+def check_conformance(command):
+    printed = run(sys.executable, ROOT / "tests/conformance/runner.py", shlex.join(map(str, command))).stdout
+    assert re.search(r"\d+ passed, 0 failed", printed)
+
+
 def sign_by_command(line):
     scheme, key, name = line["scheme"], line["key"], line["name"]
     if scheme == "jwt":
@@ -63,8 +66,7 @@ def sign_by_command(line):
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_every_conformance_suite_passes(language):
-    command = shlex.join(map(str, verifying(language)))
-    assert re.search(r"\d+ passed, 0 failed", run(sys.executable, ROOT / "tests/conformance/runner.py", command).stdout)
+    check_conformance(verifying(language))
 
 
 @pytest.mark.parametrize("language", LANGUAGES[1:])
@@ -105,11 +107,12 @@ def test_what_one_signs_another_verifies(sandbox, tmp_path, signer, checker):
 
 
 @pytest.mark.parametrize("language", ["kotlin", "swift"])
-def test_the_example_runs(language, tmp_path):
-    driver(language)
-    if language == "kotlin":
-        project = shutil.copytree(ROOT / "examples/kotlin", tmp_path / "example")
-        printed = run("mvn", "--batch-mode", "--quiet", "compile", "exec:java", cwd=project).stdout
-    else:
-        printed = run(ROOT / "scripts/with-swift", BUILD / "swift/example/debug/Example").stdout
-    assert re.search(r"admitted agent_id:\w{64}\nrefused 401 replayed", printed)
+def test_the_suite_runs_on_the_library_for_phones(language):
+    assert ask([*driver(language), "portable"]) == [True]
+
+
+def test_kotlin_passes_on_the_library_for_servers_too():
+    java, *rest = driver("kotlin")
+    command = [java, f"-Djna.library.path={os.environ['CARGO_TARGET_DIR']}/release", *rest]
+    assert ask([*command, "portable"]) == [False]
+    check_conformance([*command, "verify"])

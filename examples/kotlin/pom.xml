@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Uses the jar that bindings/uniffi/kotlin/build installs. Run it with: mvn compile exec:java -->
+<!-- Uses the jar that bindings/uniffi/kotlin/build installs. Run it with: mvn compile exec:java -Dexec.args="ISSUER API FOLDER" -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>example</groupId>
@@ -18,6 +18,13 @@
       <groupId>doorward</groupId>
       <artifactId>doorward</artifactId>
       <version>0.1.0</version>
+    </dependency>
+    <dependency>
+      <!-- For Android.kt. An app has the Android SDK in its place. -->
+      <groupId>org.robolectric</groupId>
+      <artifactId>android-all</artifactId>
+      <version>14-robolectric-10818077</version>
+      <scope>provided</scope>
     </dependency>
   </dependencies>
 

@@ -3,7 +3,7 @@ import PackageDescription
 
 let package = Package(
   name: "Example",
-  platforms: [.macOS(.v11)],
+  platforms: [.iOS(.v15), .macOS(.v12)],
   dependencies: [.package(name: "Doorward", path: "../../bindings/uniffi/swift")],
   targets: [.executableTarget(name: "Example", dependencies: ["Doorward"])]
 )

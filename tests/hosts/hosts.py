@@ -1,7 +1,6 @@
 """Every host that the table runs on, and what each is known to lose."""
 
 import json
-import os
 import shutil
 import sys
 from collections.abc import Callable
@@ -13,10 +12,10 @@ from pathlib import Path
 import wire
 from servers import COMMANDS, EXAMPLES, free_port, serve, uvicorn
 
-from support import ROOT, need, run
+from support import BUILD, ROOT, need, run
 
 APPS = Path(__file__).parent / "apps"
-NEXT = Path(os.environ["DOORWARD_BUILD_DIR"], "next")
+NEXT = BUILD / "next"
 NEXT_COMMAND = [NEXT / "node_modules/.bin/next", "start", NEXT, "--hostname", "127.0.0.1"]
 MAX_BODY_BYTES = 4096
 NGINX = """

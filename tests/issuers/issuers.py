@@ -1,7 +1,6 @@
 """Starting oidc-provider and Keycloak on loopback, and playing the person in front of them."""
 
 import json
-import os
 import shutil
 import time
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from urllib.parse import urljoin
 import httpx
 from servers import serve
 
-from support import need, run
+from support import BUILD, need, run
 
 HERE = Path(__file__).parent
 APPS = HERE / "apps"
@@ -111,7 +110,7 @@ class _FirstForm(HTMLParser):
 
 def _keycloak_home():
     need("mvn")
-    folder = Path(os.environ["DOORWARD_BUILD_DIR"], "keycloak")
+    folder = BUILD / "keycloak"
     if not (folder / f"{KEYCLOAK}.complete").exists():
         folder.mkdir(exist_ok=True)
         artifact = f"-Dartifact=org.keycloak:keycloak-quarkus-dist:{KEYCLOAK}:tar.gz"

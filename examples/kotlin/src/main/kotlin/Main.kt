@@ -1,16 +1,16 @@
-import doorward.AgentIdSigner
-import doorward.DoorwardException
-import doorward.Verifier
+import doorward.FileKey
+import doorward.FileTokenStore
 
-suspend fun main() {
-    val url = "https://api.example.com/things"
-    val headers = AgentIdSigner.generate().headers("GET", url, null).mapValues { listOf(it.value) }
-
-    val verifier = Verifier("[agent_id]")
-    println("admitted ${verifier.verify("GET", url, headers).id()}")
-    try {
-        verifier.verify("GET", url, headers)
-    } catch (refusal: DoorwardException.Refused) {
-        println("refused ${refusal.status} ${refusal.code}")
+/** The app on a desktop, where a folder stands in for the Keystore: `ISSUER API FOLDER [sign-out]`. */
+suspend fun main(arguments: Array<String>) {
+    val (issuer, api, folder) = arguments
+    val account = Account(issuer, api, FileKey("$folder/dpop.pem"), FileTokenStore("$folder/refresh-token"))
+    if (!account.isSignedIn) {
+        account.signIn("http://127.0.0.1/callback") { url ->
+            println("Open this, and paste the address that it ends at: $url")
+            readln()
+        }
     }
+    println(account.profile())
+    if ("sign-out" in arguments) account.signOut()
 }
