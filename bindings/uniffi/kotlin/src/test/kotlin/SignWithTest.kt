@@ -14,6 +14,7 @@ import doorward.Verifier
 import doorward.setHttpTransport
 import doorward.signWith
 import kotlinx.coroutines.runBlocking
+import okhttp3.Cache
 import okhttp3.Call
 import okhttp3.Callback
 import okhttp3.MediaType
@@ -27,11 +28,14 @@ import okio.BufferedSink
 import org.junit.jupiter.api.Assertions.assertEquals
 import org.junit.jupiter.api.Assertions.assertTrue
 import org.junit.jupiter.api.Test
+import org.junit.jupiter.api.io.TempDir
+import java.io.File
 import java.io.IOException
 import java.util.Base64
 import java.util.concurrent.CompletableFuture
 import java.util.concurrent.TimeUnit
 
+private val FOR_A_DAY = "Cache-Control" to "max-age=86400"
 private val NONCE = arrayOf("WWW-Authenticate" to """DPoP error="use_dpop_nonce"""", "DPoP-Nonce" to "n-1")
 
 private fun client(signer: Signer) = OkHttpClient.Builder().signWith(signer).build()
@@ -114,6 +118,21 @@ class SignWithTest {
                 for (signer in listOf(holder, MlauthSigner.generate())) assertEquals(401, client(signer).call("${home.url}/go").status())
                 val isSigned = { seen: Seen -> seen.headers.keys.any { Regex("(?i)authorization|dpop|mlauth") in it } }
                 assertEquals(listOf(true, false, true, false, false, false), (home.seen + other.seen).map(isSigned))
+            }
+        }
+    }
+
+    @Test
+    fun `a cache hides no redirect`(
+        @TempDir folder: File,
+    ) {
+        val cached = client(holder).newBuilder().cache(Cache(folder, 100_000)).build()
+        var elsewhere = ""
+        Server { if (it.line == "GET /go") reply(301, "Location" to elsewhere, FOR_A_DAY) else reply(200) }.use { home ->
+            Server { reply(301, "Location" to "${home.url}/back", FOR_A_DAY) }.use { other ->
+                elsewhere = other.url
+                repeat(2) { cached.call("${home.url}/go").status() }
+                assertEquals(listOf(null, null), home.seen.filter { it.line == "GET /back" }.map { it.headers["dpop"] })
             }
         }
     }

@@ -85,9 +85,15 @@ private class Signing(
 
     inner class EachHop : Interceptor {
         override fun intercept(chain: Interceptor.Chain): Response {
+            val response = chain.proceed(signed(chain))
+            // A redirect from the cache would not pass here, and so could leave the origin and come back unseen.
+            return if (response.isRedirect) response.newBuilder().header("Cache-Control", "no-store").build() else response
+        }
+
+        private fun signed(chain: Interceptor.Chain): Request {
             val (request, journey) = chain.request() to journeys[chain.call()]
             journey?.sent = null
-            if (journey?.maySign(request.url) != true) return chain.proceed(request)
+            if (journey?.maySign(request.url) != true) return request
             // A later interceptor may have replaced the body.
             val held = inMemory(request)
             val (signed, body) = held.newBuilder() to (held.body as HeldBody?)?.bytes
@@ -96,7 +102,7 @@ private class Signing(
                 credential.forEach { (name, value) -> signed.header(name, value) }
                 journey.sent = credential
             }
-            return chain.proceed(signed.build())
+            return signed.build()
         }
     }
 }
