@@ -1,13 +1,13 @@
 """Finishing verifications off the event loop.
 
-Those that wait for the store leave in small batches while the loop goes on. A thread waits only for a batch that is
-still away when the loop has nothing else of theirs to do.
+Those that wait for the store leave in small batches while the loop goes on. Threads wait for batches only when none
+has come back, and so the loop has nothing of theirs to do.
 """
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ._errors import AuthError
@@ -25,7 +25,7 @@ class Waiting:
     """One verifier's."""
 
     def __init__(self) -> None:
-        self._turns: dict[AbstractEventLoop, _Turn] = {}
+        self._lines: dict[AbstractEventLoop, _Line] = {}
 
     def finish(self, pending: Pending) -> Awaitable[None] | None:
         """None when there is no room. The result is then a 503."""
@@ -35,21 +35,22 @@ class Waiting:
         from asyncio import get_running_loop
 
         loop = get_running_loop()
-        if loop not in self._turns:
-            self._turns[loop] = _Turn(loop, pool(*workers))
-            loop.call_soon(lambda: self._turns.pop(loop).end())
-        return self._turns[loop].add(pending)
+        if loop not in self._lines:
+            self._lines[loop] = _Line(loop, pool(*workers), partial(self._lines.pop, loop))
+        return self._lines[loop].add(pending)
 
 
-class _Turn:
-    """What one turn of an event loop has for the store."""
+class _Line:
+    """What one event loop has for the store. It looks once a turn, for as long as batches keep coming back."""
 
-    def __init__(self, loop: AbstractEventLoop, workers: Pool) -> None:
+    def __init__(self, loop: AbstractEventLoop, workers: Pool, end: Callable[[], object]) -> None:
         self._loop = loop
         self._workers = workers
+        self._end = end
         self._unsent: list[Pending] = []
         self._sleepers: list[Future[None]] = []
-        self._away: deque[tuple[Batch, list[Future[None]]]] = deque()
+        self._away: dict[Batch, list[Future[None]]] = {}
+        loop.call_soon(self._look)
 
     def add(self, pending: Pending) -> Future[None]:
         sleeper = self._loop.create_future()
@@ -59,43 +60,52 @@ class _Turn:
             self._send()
         return sleeper
 
-    def end(self) -> None:
-        if self._unsent:
-            self._send()
-        self._collect()
-
     def _send(self) -> None:
-        self._away.append((Batch(self._unsent), self._sleepers))
+        self._away[Batch(self._unsent)] = self._sleepers
         self._unsent, self._sleepers = [], []
 
-    def _collect(self) -> None:
-        """One batch at a time, since the next has often come back by the time that its requests have run."""
-        batch, _ = self._away[0]
+    def _look(self) -> None:
+        if self._unsent:
+            self._send()
+        if back := [batch for batch in self._away if self._wakes(batch)]:
+            for batch in back:
+                del self._away[batch]
+            self._loop.call_soon(self._look)
+            return
+        self._end()
+        for batch, sleepers in self._away.items():
+            self._wait_on_thread(batch, sleepers)
+
+    def _wakes(self, batch: Batch) -> bool:
         try:
-            if batch.poll():
-                self._wake(None)
-            elif waiting := self._workers.submit(batch.wait):
-                waiting.add_done_callback(lambda done: self._wake(_busy() if done.cancelled() else done.exception()))
-            else:
-                self._wake(_busy())
-        except RuntimeError:
-            # No thread could be started.
-            self._wake(_busy())
+            if not batch.poll():
+                return False
+            _wake(self._away[batch], None)
         except Exception as error:
             # Nothing else would ever wake these requests.
-            self._wake(error)
+            _wake(self._away[batch], error)
+        return True
 
-    def _wake(self, error: BaseException | None) -> None:
-        _, sleepers = self._away.popleft()
-        for sleeper in sleepers:
-            if sleeper.cancelled():
-                continue
-            if error:
-                sleeper.set_exception(error)
-            else:
-                sleeper.set_result(None)
-        if self._away:
-            self._loop.call_soon(self._collect)
+    def _wait_on_thread(self, batch: Batch, sleepers: list[Future[None]]) -> None:
+        try:
+            waiting = self._workers.submit(batch.wait)
+        except RuntimeError:
+            # No thread could be started.
+            waiting = None
+        if waiting:
+            waiting.add_done_callback(lambda done: _wake(sleepers, _busy() if done.cancelled() else done.exception()))
+        else:
+            _wake(sleepers, _busy())
+
+
+def _wake(sleepers: list[Future[None]], error: BaseException | None) -> None:
+    for sleeper in sleepers:
+        if sleeper.cancelled():
+            continue
+        if error:
+            sleeper.set_exception(error)
+        else:
+            sleeper.set_result(None)
 
 
 def _busy() -> AuthError:
